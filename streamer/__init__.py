@@ -1,0 +1,1 @@
+"""Moving samples: descriptions, chunks, the clock, the LSL inlet, steps and the engine."""

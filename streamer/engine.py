@@ -1,0 +1,158 @@
+"""The engine: the same steps on a file and on a live stream."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from streamer.chain import INPUT, Chain, Node, Piece, Source, Tick, Ticker, signal_result
+from streamer.chunk import Gap
+from streamer.description import Description
+from streamer.errors import log
+from streamer.lane import Lane
+from streamer.plan import set_up, share_out
+from streamer.result import GAPS, MARKERS, Result, signal_schema
+from streamer.sink import SIGNAL, Sink
+from streamer.step import AnyStep, SignalStep, Step
+from streamer.timeline import Timeline
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+BACKLOG = 120.0  # seconds that a heavy lane may fall behind
+
+
+class Engine:
+    """Sets steps up, feeds them pieces of a stream, and hands what they make to sinks.
+
+    Without a `timeline` this is a file: all steps run in the caller's thread, times are seconds
+    from the first sample, and a step's exception is raised. With one, heavy steps get lanes, times
+    are on the LSL clock, and a step that raises is stopped while the others go on.
+    """
+
+    def __init__(
+        self,
+        steps: Sequence[AnyStep],
+        description: Description,
+        sinks: Sequence[Sink],
+        *,
+        about: Mapping[str, Any] | None = None,
+        recording: Callable[[], Source] | None = None,
+        timeline: Timeline | None = None,
+        backlog: float = BACKLOG,
+    ) -> None:
+        self.description = description
+        self.nodes = set_up(steps, description, recording)
+        self.finished = False
+        self._sinks = sinks
+        self._timeline = timeline
+        self._ticker = Ticker(description)
+
+        stages = [node for node in self.nodes if isinstance(node.step, SignalStep)]
+        fast, heavy = share_out(self.nodes) if timeline else (self.nodes, [])
+        fail = self._fail if timeline else None
+        self._fast = Chain(fast, self._emit, fail)
+        shown = next((node for node in reversed(stages) if node in fast), None)
+        self._shown = (shown.name, shown.rate) if shown else (INPUT, description.rate)
+
+        outputs = {
+            node.name: node.schema
+            for node in self.nodes
+            if isinstance(node.step, Step) or node.step.publish
+        }
+        signal = shown.schema if shown else signal_schema(description)
+        outputs |= {"markers": MARKERS, "gaps": GAPS, SIGNAL: signal}
+        about = {
+            **(about or {}),
+            "source": description.name,
+            "rate": description.rate,
+            "clock": "lsl" if timeline else "seconds from the first sample",
+            "pipeline": [_settings(node) for node in self.nodes],
+        }
+        for sink in sinks:
+            sink.begin(outputs, about)
+        self._lanes = [
+            Lane(Chain(nodes, self._emit, fail), description.rate, backlog, self._overrun)
+            for nodes in heavy
+        ]
+
+    @property
+    def bad_samples(self) -> int:
+        return self._ticker.mender.mended
+
+    def feed(self, piece: Piece) -> None:
+        """Take samples, a gap or markers."""
+        for tick in self._ticker.ticks(piece):
+            self._run(tick)
+
+    def finish(self, patience: float | None = None) -> None:
+        """Give the pending results and summaries. Lanes get `patience` seconds to catch up."""
+        summaries: dict[str, xr.Dataset] = {}
+        try:
+            self._run(self._ticker.last())
+            for lane in self._lanes:
+                lane.close(patience)
+            busy = [node for lane in self._lanes if lane.working for node in lane.nodes]
+            for node in self.nodes:
+                if node in busy:
+                    log.warning(
+                        "Step '%s' was still at work, and its last result is lost.", node.name
+                    )
+                elif isinstance(node.step, Step) and not node.failure:
+                    summaries |= {f"{node.name}/{k}": v for k, v in node.step.summary().items()}
+        finally:
+            sinks, self._sinks, self.finished = self._sinks, (), True
+            for sink in sinks:
+                sink.end(summaries)
+
+    def _run(self, tick: Tick) -> None:
+        if tick.results:
+            self._announce(tick)
+        self._fast.run(tick)
+        for lane in self._lanes:
+            lane.offer(tick)
+        for sink in self._sinks:
+            if sink.wants_signal() and (chunk := tick.signals.get(self._shown[0])):
+                self._emit(SIGNAL, signal_result(chunk, self._shown[1]), tick.newest, (sink,))
+
+    def _announce(self, tick: Tick) -> None:
+        """Markers and gaps are outputs as they come."""
+        for name, results in tick.results.items():
+            for result in results:
+                self._emit(name, result, tick.newest)
+
+    def _emit(
+        self, name: str, result: Result, newest: float, sinks: Sequence[Sink] | None = None
+    ) -> None:
+        if self._timeline is not None:
+            time, newest = self._timeline.to_clock(result.time, newest)
+            result = Result(time, result.values)
+        for sink in sinks or self._sinks:
+            sink.write(name, result, newest)
+
+    def _overrun(self, gap: Gap) -> None:
+        log.warning(
+            "%d samples were skipped in an %s: the machine cannot keep up. Use fewer channels, "
+            "a lower rate or a longer hop.",
+            gap.lost,
+            gap.cause,
+        )
+        self._announce(self._ticker.ticks(gap)[0])
+
+    def _fail(self, node: Node, error: Exception) -> None:
+        node.failure = f"{type(error).__name__}: {error}"
+        log.error("Step '%s' failed and is stopped; the others go on. %s", node.name, node.failure)
+        log.debug("Where it failed:", exc_info=error)
+        stopped = {node.name}
+        for other in self.nodes:
+            if not other.failure and stopped.intersection(other.needs):
+                other.failure = f"it needs '{node.name}', which failed"
+                stopped.add(other.name)
+
+
+def _settings(node: Node) -> dict[str, Any]:
+    """The step as a pipeline file would give it, with every default filled in."""
+    fields = msgspec.to_builtins(node.step, enc_hook=str)
+    return {"use": node.schema.attrs["use"]} | {
+        k: v for k, v in fields.items() if v not in (None, "")
+    }

@@ -1,0 +1,33 @@
+"""Electrode positions by name."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+import numpy as np
+
+from streamer.chunk import Floats
+
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_OLD_NAMES |= {"A1": "T9", "A2": "T10", "M1": "TP9", "M2": "TP10"}  # the nearest sites
+
+
+@cache
+def standard_positions() -> dict[str, Floats]:
+    """The 10-05 sites on the fsaverage head, in metres in the head frame."""
+    import mne
+
+    montage = mne.channels.make_standard_montage("fsaverage_1005")
+    montage.apply_trans(mne.channels.compute_native_head_t(montage, verbose="error"))
+    sites = dict(montage.get_positions()["ch_pos"])
+    return {old: sites[new] for old, new in _OLD_NAMES.items() if new in sites} | sites
+
+
+def place(labels: Sequence[str], known: Mapping[str, Sequence[float]]) -> Floats:
+    """(channel, xyz): where known, else by name, else NaN. A bipolar pair lies between its two."""
+    positions = np.full((len(labels), 3), np.nan)
+    for row, label in enumerate(labels):
+        ends = [label] if label in known else label.split("#")[0].split("-")
+        found = [known[end] if end in known else standard_positions().get(end) for end in ends]
+        if all(end is not None for end in found):
+            positions[row] = np.mean(np.array(found), axis=0)
+    return positions

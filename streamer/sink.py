@@ -1,0 +1,40 @@
+"""Where the engine sends results."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from streamer.result import Result, Schema
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+# The signal after all signal steps. It is for plots, so it is made only while a sink wants it.
+SIGNAL = "view/signal"
+
+Summaries = Mapping[str, "xr.Dataset"]
+
+
+class Sink:
+    """Takes the outputs of a run. Lanes call `write` from their own threads, and must not wait."""
+
+    def begin(self, outputs: Mapping[str, Schema], about: Mapping[str, Any]) -> None:
+        """The steps are set up. After a change of stream this comes again, following `end`."""
+
+    def wants_signal(self) -> bool:
+        """Whether to `write` the output `SIGNAL`."""
+        return False
+
+    def write(self, name: str, result: Result, stamp: float) -> None:
+        """Take a result. `stamp` is the time of the newest sample that went in."""
+
+    def tend(self) -> None:
+        """Do slow work. Live it is called many times a second, and never from a lane."""
+
+    def report(self, status: Mapping[str, Any]) -> None:
+        """Take the state of a live run, once a second and at the end."""
+
+    def end(self, summaries: Summaries) -> None:
+        """No more results follow. `summaries` are keyed by `step/sub-group`."""
+
+    def abandon(self) -> None:
+        """The run failed, and `end` will not come. Let go of what is held."""

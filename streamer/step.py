@@ -1,0 +1,148 @@
+"""The step contract.
+
+A step is a dataclass whose fields are its settings. The engine promises it that:
+
+- `setup` comes first, before any sample is waiting, and again if the stream changes.
+- Chunks come in order and without holes. They may be empty, and last `LONGEST_CHUNK` at most.
+- `cut` comes before each gap and at the end. The next chunk then starts at a later index.
+- An upstream result comes after the samples that it was made from. A marker comes after the sample
+  that it points at, as late as its sender was; keep `MARKER_PATIENCE` of history for that.
+- Calls come one at a time.
+
+The step promises that its results depend on the samples alone, and not on how they were chunked.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, ClassVar
+
+from msgspec import Meta
+
+from streamer.chunk import Chunk
+from streamer.description import Description
+from streamer.errors import NeurotideError, suggest
+from streamer.result import Result, Schema
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+LONGEST_CHUNK = 1.0
+MARKER_PATIENCE = 2.0
+
+Positive = Annotated[float, Meta(gt=0)]
+Count = Annotated[int, Meta(gt=0)]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a step sees at set-up.
+
+    Attributes
+    ----------
+    description
+        The signal at this place in the pipeline.
+    upstream
+        The outputs before this step by name, `markers` among them. Each schema's `attrs` has the
+        `use` of its step, and its `delay` counted from the input.
+    recording
+        On a file, a function that goes through the whole signal as this step will see it. There is
+        a gap wherever a chunk does not start at the end of the last. None on a live stream.
+    """
+
+    description: Description
+    upstream: Mapping[str, Schema] = field(default_factory=dict)
+    recording: Callable[[], Iterator[Chunk]] | None = None
+
+    def schema(self, name: str) -> Schema:
+        """The output of the earlier step called `name`."""
+        if name not in self.upstream:
+            hint = suggest(name, self.upstream)
+            raise NeurotideError(f"No earlier step is called '{name}'. {hint}")
+        return self.upstream[name]
+
+    def nearest(self, use: str) -> str | None:
+        """The name of the last step of this kind before this one, if there is one."""
+        names = [name for name, schema in self.upstream.items() if schema.attrs.get("use") == use]
+        return names[-1] if names else None
+
+
+@dataclass(kw_only=True)
+class BaseStep:
+    """What analysis steps and signal steps share.
+
+    Attributes
+    ----------
+    name
+        Of the output. By default `use`.
+    channels
+        Names or types. By default the brain channels.
+    use
+        What pipeline files call this kind of step.
+    heavy
+        True to run in a lane of its own. The long calls must release the GIL.
+    delay
+        Seconds from an instant to the newest sample that its result waits for. Set it in `setup`.
+    inputs
+        Names of the upstream outputs to `receive`. Set it in `setup`.
+    """
+
+    use: ClassVar[str] = ""
+    name: str = ""
+    channels: str | list[str] | None = None
+
+    if TYPE_CHECKING:  # annotated here, so that they are not taken for settings
+        heavy: bool = field(init=False, default=False)
+        delay: float = field(init=False, default=0.0)
+        inputs: tuple[str, ...] = field(init=False, default=())
+    else:
+        heavy, delay, inputs = False, 0.0, ()
+
+
+@dataclass(kw_only=True)
+class Step(BaseStep):
+    """An analysis step: it gives results, and leaves the signal as it is."""
+
+    def setup(self, context: Context) -> Schema:
+        """Start afresh, compile, and raise `NeurotideError` for what cannot be served."""
+        raise NotImplementedError
+
+    def process(self, chunk: Chunk) -> Result | None:
+        """Take the next samples, of all channels."""
+        return None
+
+    def receive(self, name: str, result: Result) -> Result | None:
+        """Take a result of one of `inputs`."""
+        return None
+
+    def cut(self) -> Result | None:
+        """The signal breaks off: give what is pending, and forget what must not cross a gap."""
+        return None
+
+    def summary(self) -> Mapping[str, "xr.Dataset"]:
+        """What is known only at the end. Each entry becomes a sub-group of the results."""
+        return {}
+
+
+@dataclass(kw_only=True)
+class SignalStep(BaseStep):
+    """A step that changes the signal for those after it. With `publish` it is an output too."""
+
+    publish: bool = False
+
+    def setup(self, context: Context) -> Description:
+        """Start afresh, and describe the signal that will come out."""
+        raise NotImplementedError
+
+    def process(self, chunk: Chunk) -> Chunk:
+        """Turn the next samples into new ones, leaving `chunk` as it is."""
+        raise NotImplementedError
+
+    def receive(self, name: str, result: Result) -> None:
+        """Take a result of one of `inputs`, before the samples that it came with."""
+
+    def cut(self) -> Chunk | None:
+        """The signal breaks off: give the samples held back, and forget the rest."""
+        return None
+
+
+AnyStep = Step | SignalStep
