@@ -1,0 +1,1 @@
+"""The maths: signal steps, and a package for each method."""

@@ -1,0 +1,223 @@
+"""The `bands` step."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from processors.bands.skeletons import dominance
+from processors.bands.transform import Indices, Singles, Transform
+from processors.bands.wavelets import LOOK_AHEAD
+from streamer.chunk import Chunk, Floats, Mask
+from streamer.description import Description
+from streamer.errors import NeurotideError
+from streamer.result import Result, Schema, Variable, channel_attrs
+from streamer.step import Context, Positive, Step
+
+BANDS = {
+    "delta": (1.0, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 12.0),
+    "beta1": (12.0, 20.0),
+    "beta2": (20.0, 30.0),
+    "gamma": (30.0, 40.0),
+}
+_TOUCH = 3.0  # widths from the centre of the widest wavelet, within which a sample matters
+_LOWEST, _MOST_FREQS, _MOST_BANDS = 0.05, 1024, 100
+_NEVER = -(2**62)
+
+
+@dataclass(kw_only=True)
+class Bands(Step):
+    """Band dominance from the skeletons of a Morlet transform.
+
+    Attributes
+    ----------
+    mode
+        `exact` is the paper's transform, and waits for the widest wavelet. In `live` each frequency
+        waits for two of its own periods.
+    freqs
+        Rising frequencies in Hz, or how many to space logarithmically over 1–40 Hz and the bands.
+    rate
+        Frames a second.
+    bands
+        Lower and upper edge in Hz, by name. A band includes its lower edge.
+    scalogram
+        Make the wavelet `energy` a result like the others. Otherwise only the viewer gets it.
+    """
+
+    use = "bands"
+    mode: Literal["live", "exact"] = "live"
+    freqs: int | list[float] = 64
+    rate: Positive = 50.0
+    bands: dict[str, tuple[float, float]] = field(default_factory=lambda: dict(BANDS))
+    scalogram: bool = False
+
+    def setup(self, context: Context) -> Schema:
+        self._picks = context.description.select(self.channels).astype(np.int64)
+        signal = context.description.pick(self._picks)
+        self._check_bands(signal.rate)
+        if self.rate > signal.rate:
+            raise NeurotideError(
+                f"`rate` asks for {self.rate:g} frames a second from {signal.rate:g} samples. "
+                f"Set it to {signal.rate:g} or less."
+            )
+        freqs = self._grid(signal.rate)
+        edges = np.array(list(self.bands.values()))
+        members = (edges[:, 0] <= freqs[:, None]) & (freqs[:, None] < edges[:, 1])
+        self._freqs, self._members = freqs.astype(np.float32), members.astype(np.float32)
+        self._transform = Transform(freqs, signal.rate, len(signal), self.mode == "exact")
+        self._sample_rate, self._hop = signal.rate, signal.rate / self.rate
+
+        # A frame depends on the samples from `_behind` before its instant to `_ahead` after it.
+        width = signal.rate / freqs[0]
+        live = self.mode == "live"
+        self._behind = round((_TOUCH + LOOK_AHEAD * live) * width)
+        self._ahead = 0 if live else round(_TOUCH * width)
+        self._marked_bad = signal.marked_bad()
+        self._bad_rows: list[tuple[int, Mask]] = []
+        self._last_bad = np.full(len(signal), _NEVER)
+        self._clean_from = _NEVER
+        self._first = self._next = 0
+        self.delay = self._transform.wait / signal.rate
+
+        none = np.empty(0, np.int64)
+        energy = self._transform.push(np.empty((0, 1)), none, self._picks)  # compiles
+        dominance(energy, self._freqs, self._members)
+        return self._schema(signal, freqs)
+
+    def process(self, chunk: Chunk) -> Result | None:
+        if not len(chunk):
+            return None
+        if not self._transform.seen:
+            self._first = chunk.start
+            self._next = math.ceil((chunk.start - 0.5) / self._hop)
+        if chunk.bad is not None:
+            bad = chunk.bad[:, self._picks]
+            self._bad_rows += [
+                (chunk.start + int(i), bad[i]) for i in np.flatnonzero(bad.any(axis=1))
+            ]
+        wait = self._transform.wait
+        frames = self._frames_before(chunk.stop - wait)
+        energy = self._transform.push(chunk.data, frames + (wait - chunk.start), self._picks)
+        return self._result(frames, energy, chunk.stop)
+
+    def cut(self) -> Result | None:
+        result, wait = None, self._transform.wait
+        if self._transform.seen and wait:
+            stop = self._first + self._transform.seen
+            frames = self._frames_before(stop)
+            result = self._result(frames, self._transform.coast(wait, frames + wait - stop), stop)
+        self._transform.reset()
+        self._bad_rows.clear()
+        self._last_bad[:] = self._clean_from = _NEVER
+        return result
+
+    def _frames_before(self, stop: int) -> Indices:
+        """The samples of the frames still to be given: frame j is the one nearest to j / rate."""
+        frames = []
+        while (index := math.floor(self._next * self._hop + 0.5)) < stop:
+            if index >= self._first:
+                frames.append(index)
+            self._next += 1
+        return np.array(frames, dtype=np.int64)
+
+    def _result(self, frames: Indices, energy: Singles, stop: int) -> Result | None:
+        if not len(frames):
+            return None
+        skeleton, intensity, dominant, leading = dominance(energy, self._freqs, self._members)
+        values = {
+            "skeleton": skeleton,
+            "intensity": intensity,
+            "dominant": dominant,
+            "leading": leading,
+            "bad": self._touched(frames),
+            "edge": (frames < self._first + self._behind) | (frames >= stop - self._ahead),
+            "energy": energy.transpose(0, 2, 1),
+        }
+        return Result(frames / self._sample_rate, values)
+
+    def _touched(self, frames: Indices) -> Mask:
+        """(frame, channel): whether a bad sample lies within the frame's wavelets."""
+        touched = self._marked_bad[None].repeat(len(frames), axis=0)
+        if self._bad_rows or frames[0] < self._clean_from:
+            taken = 0
+            for row, frame in enumerate(frames):
+                for index, channels in self._bad_rows[taken:]:
+                    if index > frame + self._ahead:
+                        break
+                    self._last_bad[channels] = index
+                    self._clean_from = index + self._behind + 1
+                    taken += 1
+                touched[row] |= self._last_bad >= frame - self._behind
+            del self._bad_rows[:taken]
+        return touched
+
+    def _check_bands(self, rate: float) -> None:
+        if not 0 < len(self.bands) <= _MOST_BANDS:
+            raise NeurotideError(f"`bands` must hold 1 to {_MOST_BANDS} bands, as alpha = [8, 12].")
+        for name, (low, high) in self.bands.items():
+            if not 0 <= low < high:
+                raise NeurotideError(
+                    f"Band '{name}' runs from {low:g} to {high:g} Hz. Give the lower edge first."
+                )
+            if high > rate / 2:
+                raise NeurotideError(
+                    f"Band '{name}' reaches {high:g} Hz, above the Nyquist frequency ({rate / 2:g} "
+                    f"Hz at {rate:g} samples a second). Set `bands` to end at {rate / 2:g} Hz or "
+                    "below, or use a higher sampling rate."
+                )
+
+    def _grid(self, rate: float) -> Floats:
+        count = self.freqs if isinstance(self.freqs, int) else len(self.freqs)
+        if not 3 <= count <= _MOST_FREQS:
+            raise NeurotideError(
+                f"`freqs` gives {count} frequencies. A maximum needs two neighbours: give 3 to "
+                f"{_MOST_FREQS}."
+            )
+        if isinstance(self.freqs, int):
+            edges = [edge for band in self.bands.values() for edge in band if edge > 0]
+            return np.geomspace(
+                max(min(1.0, *edges), _LOWEST), min(max(40.0, *edges), rate / 2), count
+            )
+        freqs = np.array(self.freqs, dtype=float)
+        if not (freqs[0] >= _LOWEST and (np.diff(freqs) > 0).all()):
+            raise NeurotideError(f"`freqs` must rise, and start at {_LOWEST} Hz or above.")
+        if freqs[-1] > rate / 2:
+            raise NeurotideError(
+                f"`freqs` reaches {freqs[-1]:g} Hz, above the Nyquist frequency. End it at "
+                f"{rate / 2:g} Hz or below."
+            )
+        return freqs
+
+    def _schema(self, signal: Description, freqs: Floats) -> Schema:
+        each = ("time", "channel")
+        code = "index into band, -1 for none"
+        unit = f"({signal.units[0]})^2 s" if len(set(signal.units)) == 1 else "channel unit^2 s"
+        variables = {
+            "skeleton": Variable((*each, "rank"), "float32", "Hz", "skeleton frequency"),
+            "intensity": Variable((*each, "band"), "float32", about="band intensity"),
+            "dominant": Variable(each, "int8", about=f"band with intensity over 0.8: {code}"),
+            "leading": Variable(each, "int8", about=f"band of the largest intensity: {code}"),
+            "bad": Variable(each, "bool", about="touched by a bad sample"),
+            "edge": Variable(("time",), "bool", about="a wavelet reaches past a gap or an end"),
+            "energy": Variable((*each, "freq"), "float32", unit, display=not self.scalogram),
+        }
+        return Schema(
+            variables,
+            coords={
+                "channel": signal.labels,
+                "band": list(self.bands),
+                "rank": [1, 2, 3],
+                "freq": freqs,
+            },
+            units={"freq": "Hz"},
+            attrs={
+                "mode": self.mode,
+                "rate": self.rate,
+                "look_ahead_periods": LOOK_AHEAD if self.mode == "live" else 0.0,
+                "band_edges": {name: list(edges) for name, edges in self.bands.items()},
+                **channel_attrs(signal),
+            },
+        )

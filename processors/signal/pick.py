@@ -1,0 +1,30 @@
+"""The `pick` step."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from streamer.chunk import Chunk
+from streamer.description import Description
+from streamer.errors import NeurotideError
+from streamer.step import Context, SignalStep
+
+
+@dataclass(kw_only=True)
+class Pick(SignalStep):
+    """Keeps `channels`, in the order given, less the names and types in `exclude`."""
+
+    use = "pick"
+    exclude: list[str] = field(default_factory=list)
+
+    def setup(self, context: Context) -> Description:
+        description = context.description
+        self._picks = description.select(self.channels)
+        if self.exclude:
+            self._picks = self._picks[~np.isin(self._picks, description.select(self.exclude))]
+        if not len(self._picks):
+            raise NeurotideError("`exclude` leaves no channel. Exclude fewer.")
+        return description.pick(self._picks)
+
+    def process(self, chunk: Chunk) -> Chunk:
+        return chunk.pick(self._picks)
