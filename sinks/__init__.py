@@ -1,0 +1,1 @@
+"""Where results go: ZeroMQ, the results file and the viewer."""

@@ -1,0 +1,1 @@
+"""The live window. Nothing outside this package imports Qt."""

@@ -1,0 +1,5 @@
+"""Starting the viewer."""
+
+
+def show(address: str) -> None:
+    raise NotImplementedError
