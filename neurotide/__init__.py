@@ -1,0 +1,31 @@
+"""Real-time EEG and MEG analysis. Research software, not a medical device.
+
+The names in `__all__` are the public interface. All else may change between releases.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from streamer.errors import NeurotideError
+
+if TYPE_CHECKING:
+    from neurotide._analyze import analyze
+    from sim.files import read
+    from sinks.subscriber import Subscriber
+
+__all__ = ["NeurotideError", "Subscriber", "analyze", "read"]
+
+# Loaded on first use, so that the command line starts at once.
+_HOMES = {"analyze": "neurotide._analyze", "read": "sim.files", "Subscriber": "sinks.subscriber"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("neurotide")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'neurotide' has no attribute '{name}'")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,3 @@
+from neurotide.cli import main
+
+main()

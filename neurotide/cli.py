@@ -1,0 +1,71 @@
+"""The `neurotide` command."""
+
+import io
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import neurotide
+from neurotide.commands import analyze, demo, doctor, replay, run, simulate, streams, view
+from neurotide.console import Notes, complain
+from streamer.errors import NeurotideError, log
+
+app = typer.Typer(
+    help="Real-time EEG and MEG analysis. Research software, not a medical device.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    demo.demo,
+    streams.streams,
+    run.run,
+    view.view,
+    replay.replay,
+    simulate.simulate,
+    analyze.analyze,
+    doctor.doctor,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"neurotide {neurotide.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy code page must not end a run
+            stream.reconfigure(errors="replace")
+    debugging = bool(os.environ.get("NEUROTIDE_DEBUG"))
+    log.addHandler(Notes())
+    log.setLevel(logging.DEBUG if debugging else logging.INFO)
+    try:
+        app(prog_name="neurotide")
+    except Exception as error:
+        if debugging:
+            raise
+        if isinstance(error, NeurotideError):
+            complain(str(error))
+        else:
+            complain(
+                f"{type(error).__name__}: {error}. This was not foreseen; run again with "
+                "NEUROTIDE_DEBUG=1 to see where it happened."
+            )
+        sys.exit(1)

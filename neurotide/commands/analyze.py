@@ -1,0 +1,89 @@
+"""`neurotide analyze`."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from neurotide.commands.options import PipelineName
+from neurotide.console import complain, console, say
+from streamer.errors import NeurotideError
+
+
+def analyze(
+    pipeline: PipelineName,
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Recordings.")],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="DIR", help="The folder for DIR/<stem>.nc.")
+    ],
+) -> None:
+    """Run a pipeline on recordings, as fast as it can."""
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        TaskProgressColumn,
+        TextColumn,
+        TimeRemainingColumn,
+    )
+
+    from neurotide.pipeline import load
+
+    load(pipeline)  # a wrong pipeline is one error, not one for each file
+    failed = 0
+    name = TextColumn("{task.description}", markup=False)
+    columns = (name, BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
+    for target, file in _targets(files, output).items():
+        replaced = target.exists()
+        try:
+            with Progress(*columns, console=console(errors=True), transient=True) as bar:
+                task = bar.add_task(file.name, total=1.0)
+                _analyze(pipeline, file, target, lambda done: bar.update(task, completed=done))  # noqa: B023
+        except NeurotideError as error:
+            if len(files) == 1:
+                raise
+            complain(f"{file}: {error}")
+            failed += 1
+        else:
+            say(f"{'Replaced' if replaced else 'Wrote'} {target}")
+    if failed:
+        raise NeurotideError(f"{failed} of {len(files)} recordings failed, as told above.")
+
+
+def _targets(files: list[Path], folder: Path) -> dict[Path, Path]:
+    """The recording for each results file."""
+    if folder.exists() and not folder.is_dir():
+        raise NeurotideError(f"{folder} is a file. Give -o a folder.")
+    by_stem: dict[str, Path] = {}
+    for file in files:
+        other = by_stem.setdefault(_stem(file).casefold(), file)
+        if other.resolve() != file.resolve():
+            raise NeurotideError(
+                f"{other} and {file} would share {_stem(file)}.nc. Analyze them into two folders."
+            )
+    return {folder / f"{_stem(file)}.nc": file for file in by_stem.values()}
+
+
+def _stem(file: Path) -> str:
+    return Path(file.name.removesuffix(".gz")).stem
+
+
+def _analyze(pipeline: str, file: Path, target: Path, progress: Callable[[float], None]) -> None:
+    """`target` appears, or is replaced, only when the new results are whole."""
+    from neurotide._analyze import run_through
+    from neurotide.pipeline import load
+    from sim.files import read
+    from sim.recording import Recording
+    from sinks.results_file import ResultsFile
+
+    recording = Recording(read(file))
+    draft = target.with_name(f"{target.name}.{os.getpid()}.part")
+    try:
+        run_through(recording, load(pipeline), ResultsFile(draft), progress=progress)
+        draft.replace(target)
+    except OSError as error:
+        raise NeurotideError(f"Cannot write {target}: {error}. Choose another folder.") from None
+    finally:
+        if draft.exists():
+            draft.unlink()

@@ -1,0 +1,45 @@
+"""`neurotide demo`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from neurotide.commands.options import Duration, Publish, Results, ScenarioName, Seed
+from neurotide.console import check_positive
+from streamer.errors import NeurotideError
+
+
+def demo(
+    scenario: ScenarioName = "bands",
+    headless: Annotated[bool, Option("--headless", help="Show results in the terminal.")] = False,
+    duration: Duration = None,
+    seed: Seed = 0,
+    publish: Publish = None,
+    output: Results = None,
+) -> None:
+    """See it work: a simulator, a pipeline and the viewer, with nothing to set up."""
+    check_positive(duration=duration)
+    from neurotide.pipeline import load
+    from neurotide.session import Sender, Session
+    from sim import scenarios
+    from sinks.address import ANY_FREE_PORT, DEFAULT_ADDRESS
+    from sinks.publisher import Publisher
+
+    simulation = scenarios.make(scenario, seed)
+    steps = load(simulation.pipeline)
+    try:
+        publisher = Publisher(publish or DEFAULT_ADDRESS)
+    except NeurotideError:
+        if publish:
+            raise
+        publisher = Publisher(ANY_FREE_PORT)
+    session = Session(
+        steps=steps,
+        publisher=publisher,
+        output=output,
+        window=not headless,
+        terminal=headless,
+        ends_with_window=True,
+    )
+    description = simulation.description(f"demo-{scenario.casefold()}")
+    session.run(Sender(description, lambda size: simulation.pieces(size, duration)))

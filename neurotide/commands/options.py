@@ -1,0 +1,26 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+PipelineName = Annotated[
+    str, Argument(metavar="PIPELINE", help="A preset, such as bands, or a TOML file.")
+]
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="What to simulate, such as bands.")]
+Seed = Annotated[int, Option(min=0, help="The same seed gives the same signal.")]
+Duration = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")]
+Network = Annotated[
+    bool, Option("--network", help="Reach beyond this machine, to the lab's network.")
+]
+Publish = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Where results go out.  [default: tcp://127.0.0.1:5555]"),
+]
+Results = Annotated[
+    Path | None, Option("--output", "-o", metavar="F.nc", help="Also keep the results in a file.")
+]
+StreamName = Annotated[str | None, Option("--name", metavar="NAME", help="Of the LSL stream.")]
+Speed = Annotated[float, Option(metavar="X", help="Times as fast as real time.")]
+Wait = Annotated[bool, Option("--wait", help="Start when the first inlet connects.")]

@@ -1,0 +1,59 @@
+"""`neurotide replay`."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from neurotide.commands.options import Network, Speed, StreamName, Wait
+from neurotide.console import check_positive, say, stop_on_interrupt
+
+if TYPE_CHECKING:
+    from streamer.chain import Source
+    from streamer.description import Description
+
+
+def replay(
+    file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
+    name: StreamName = None,
+    speed: Speed = 1.0,
+    loop: Annotated[bool, Option("--loop", help="Start again at the end.")] = False,
+    wait: Wait = False,
+    network: Network = False,
+) -> None:
+    """Send a recording over LSL, named after the file, with its annotations as NAME-markers."""
+    check_positive(speed=speed)
+    from sim.files import read
+    from sim.recording import Recording
+    from sim.replay import looped
+
+    recording = Recording(read(file), name or "")
+    pieces = (lambda size: looped(recording, size)) if loop else recording.pieces
+    send(recording.description, pieces, speed, wait, network)
+
+
+def send(
+    description: "Description",
+    pieces: Callable[[int], "Source"],
+    speed: float,
+    wait: bool,
+    network: bool,
+) -> None:
+    """Stream a source until its end or Ctrl-C."""
+    from sim.replay import Replay
+    from streamer import lsl
+
+    lsl.load(network)
+    sender, stop = Replay(description, description.name, speed), threading.Event()
+    with stop_on_interrupt(stop, lambda: True):
+        say(
+            f"Sending '{sender.name}' ({len(description)} channels at {description.rate:g} Hz) "
+            f"and '{sender.markers_name}'{', once an inlet connects' * wait}. Ctrl-C stops."
+        )
+        if wait:
+            sender.wait_for_consumer(stop)
+        sender.play(pieces(sender.chunk_size), stop)
+        sender.close(stop)
+    say(f"Sent {sender.sent:,} samples.")

@@ -1,0 +1,70 @@
+"""What the commands print, and how they stop."""
+
+import contextlib
+import logging
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import TYPE_CHECKING
+
+from streamer.errors import NeurotideError
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+
+@cache
+def console(errors: bool = False) -> "Console":
+    """Text from files and streams is printed as it is, never as markup."""
+    from rich.console import Console
+
+    return Console(stderr=errors, markup=False, highlight=False, emoji=False)
+
+
+def say(text: str) -> None:
+    console().print(text, soft_wrap=True)
+
+
+def complain(text: str, kind: str = "error") -> None:
+    style = "red" if kind == "error" else "yellow"
+    console(errors=True).print(f"{kind}: {text}", style=style, soft_wrap=True)
+
+
+class Notes(logging.Handler):
+    """Shows what the library logs."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno < logging.WARNING:
+            say(self.format(record))
+        else:
+            complain(self.format(record), record.levelname.lower())
+
+
+def check_positive(**options: float | None) -> None:
+    for name, value in options.items():
+        if value is not None and not 0 < value < math.inf:
+            raise NeurotideError(f"--{name} is {value:g}. Give a number above zero.")
+
+
+@contextlib.contextmanager
+def stop_on_interrupt(stop: threading.Event, busy: Callable[[], bool]) -> Iterator[None]:
+    """While `busy`, Ctrl-C and SIGTERM set `stop`, so that the work ends in good order.
+
+    Before that, and the second time, they interrupt at once.
+    """
+
+    def handle(*_: object) -> None:
+        again = stop.is_set()
+        # Event.set takes a lock that the interrupted code may hold.
+        threading.Thread(target=stop.set, daemon=True).start()
+        if again or not busy():
+            raise KeyboardInterrupt
+
+    before = {kind: signal.signal(kind, handle) for kind in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for kind, handler in before.items():
+            signal.signal(kind, handler)

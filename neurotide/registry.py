@@ -1,0 +1,33 @@
+"""The steps that a pipeline can name."""
+
+import pkgutil
+from importlib.metadata import entry_points
+
+from streamer.errors import NeurotideError, suggest
+from streamer.step import AnyStep
+
+# A step's module is imported only when a pipeline uses it.
+BUILT_IN = {
+    "filter": "processors.signal.filter:Filter",
+    "reference": "processors.signal.reference:Reference",
+    "pick": "processors.signal.pick:Pick",
+    "resample": "processors.signal.resample:Resample",
+    "bands": "processors.bands.step:Bands",
+}
+
+
+def step_class(use: str) -> type[AnyStep]:
+    """The class of a built-in step, or of one that a package offers as `neurotide.steps`."""
+    key = use.strip().casefold()
+    if key in BUILT_IN:
+        return pkgutil.resolve_name(BUILT_IN[key])
+    offered = {point.name.casefold(): point for point in entry_points(group="neurotide.steps")}
+    if key not in offered:
+        raise NeurotideError(f"There is no step '{use}'. {suggest(use, [*BUILT_IN, *offered])}")
+    try:
+        return offered[key].load()
+    except Exception as error:  # another package's code
+        raise NeurotideError(
+            f"Step '{use}' could not be loaded from {offered[key].value} ({error}). Reinstall the "
+            "package that offers it."
+        ) from error

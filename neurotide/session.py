@@ -1,0 +1,143 @@
+"""A live run from the command line: the pipeline, its sinks, and maybe a sender and a viewer."""
+
+import contextlib
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from time import monotonic
+
+import neurotide
+from neurotide.console import console, say, stop_on_interrupt
+from sinks.publisher import Publisher
+from sinks.terminal import TerminalView
+from sinks.viewer.probe import why_no_window
+from streamer.chain import Source
+from streamer.description import Description
+from streamer.errors import NeurotideError, log
+from streamer.live import FIND_SECONDS, Live
+from streamer.sink import Sink
+from streamer.step import AnyStep
+
+_VIEWER_START = 20.0  # seconds that a sender waits for the viewer to attach
+_POLL = 0.05
+
+
+@dataclass
+class Sender:
+    """A stream that the session sends to itself, through LSL."""
+
+    description: Description
+    pieces: Callable[[int], Source]  # given the chunk size
+    speed: float = 1.0
+    whole: Callable[[], Source] | None = None
+
+
+@dataclass(kw_only=True)
+class Session:
+    steps: Sequence[AnyStep]
+    publisher: Publisher
+    output: Path | None = None
+    window: bool = False  # open the viewer, or else show results in the terminal and say why
+    terminal: bool = False  # show results in the terminal
+    ends_with_window: bool = False
+
+    def run(
+        self,
+        source: str | Sender,
+        markers: Sequence[str] = (),
+        duration: float | None = None,
+        timeout: float = FIND_SECONDS,
+    ) -> None:
+        """Run on the stream of this name, or on our own, until the end or Ctrl-C."""
+        with contextlib.ExitStack() as stack:
+            stack.callback(self.publisher.close)
+            sinks: list[Sink] = [self.publisher]
+            if self.output:
+                from sinks.results_file import ResultsFile
+
+                sinks.append(ResultsFile(self.output))
+            viewer = self._open_viewer(stack) if self.window else None
+            terminal = TerminalView(console(), self.terminal or (self.window and not viewer))
+            stack.callback(terminal.close)
+            sinks.append(terminal)
+            say(f"Publishing on {self.publisher.address}. Ctrl-C stops.")
+            about = {"neurotide_version": neurotide.__version__}
+            if isinstance(source, Sender):
+                live = self._with_sender(stack, source, sinks, markers, about, viewer)
+            else:
+                live = Live(self.steps, source, sinks, markers=markers, about=about)
+            if viewer and self.ends_with_window:
+                _in_background(stack, live, lambda: _stop_with(viewer, live))
+            with stop_on_interrupt(live.stop, live.running.is_set):
+                live.run(duration, timeout)
+        if self.output and self.output.exists():
+            say(f"Results are in {self.output}.")
+        if live.failures:
+            raise NeurotideError(f"The run ended with a failure. {'; '.join(live.failures)}")
+
+    def _open_viewer(self, stack: contextlib.ExitStack) -> subprocess.Popen[bytes] | None:
+        if reason := why_no_window():
+            log.warning("Showing results in the terminal, because %s", reason)
+            return None
+        address = self.publisher.address.replace("0.0.0.0", "127.0.0.1")
+        viewer = subprocess.Popen([sys.executable, "-m", "neurotide", "view", address])
+        stack.callback(viewer.wait)
+        stack.callback(viewer.kill)
+        return viewer
+
+    def _with_sender(
+        self,
+        stack: contextlib.ExitStack,
+        sender: Sender,
+        sinks: Sequence[Sink],
+        markers: Sequence[str],
+        about: dict[str, str],
+        viewer: subprocess.Popen[bytes] | None,
+    ) -> Live:
+        from sim.replay import Replay
+
+        replay = Replay(sender.description, sender.description.name, sender.speed)
+        stack.callback(replay.close)
+        live = Live(
+            self.steps,
+            replay.source_id,
+            sinks,
+            markers=[replay.markers_id, *markers],
+            about=about,
+            recording=sender.whole,
+        )
+
+        def send() -> None:
+            while not live.running.is_set() and not live.stop.wait(_POLL):
+                pass
+            deadline = monotonic() + _VIEWER_START
+            while viewer and viewer.poll() is None and not self.publisher.has_subscribers:
+                if live.stop.wait(_POLL) or monotonic() > deadline:
+                    break
+            try:
+                replay.play(sender.pieces(replay.chunk_size), live.stop)
+            except NeurotideError as error:
+                live.failures.append(str(error))
+            finally:
+                live.expected = replay.sent
+
+        _in_background(stack, live, send)
+        return live
+
+
+def _in_background(stack: contextlib.ExitStack, live: Live, work: Callable[[], None]) -> None:
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    stack.callback(thread.join)
+    stack.callback(live.stop.set)
+
+
+def _stop_with(viewer: subprocess.Popen[bytes], live: Live) -> None:
+    while viewer.poll() is None and not live.stop.wait(_POLL):
+        pass
+    if viewer.returncode and not live.stop.is_set():
+        live.failures.append("The viewer closed with an error; try --headless.")
+    live.stop.set()

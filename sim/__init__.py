@@ -1,0 +1,1 @@
+"""Data without an amplifier: file readers, replay and synthetic scenarios."""

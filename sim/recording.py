@@ -1,0 +1,99 @@
+"""A recording as a source for the engine, read piece by piece."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from sim.files import unreadable
+from streamer.chain import Piece
+from streamer.chunk import Chunk, Gap, Marker
+from streamer.description import Description
+from streamer.labels import TYPES, tidy_all
+
+_UNITS = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_T: "T", FIFF.FIFF_UNIT_T_M: "T/m"}
+_GAP = "BAD_ACQ_SKIP"  # MNE's annotation for a stretch that was not recorded
+_READ_VALUES = 1 << 19
+
+
+class Recording:
+    """The samples, markers and gaps of an `mne.io.Raw`, or of its first `duration` seconds."""
+
+    def __init__(self, raw: mne.io.BaseRaw, name: str = "", duration: float | None = None) -> None:
+        self._raw = raw
+        self._path = next((path for path in raw.filenames if path), None)
+        self.description = describe(raw.info, name or Path(self._path or "recording").stem)
+        rate, notes = self.description.rate, raw.annotations
+        self.length = int(
+            raw.n_times if duration is None else min(raw.n_times, duration * rate + 0.5)
+        )
+        self.markers: list[Marker] = []
+        self._gaps: list[Gap] = []
+        for onset, span, label in zip(notes.onset, notes.duration, notes.description, strict=True):
+            time = float(onset - raw.first_time)
+            if duration is not None and time >= duration:
+                break
+            if label == _GAP:
+                self._gaps.append(Gap(round(time * rate), round(span * rate), "not recorded"))
+            else:
+                self.markers.append(Marker(time, str(label)))
+
+    @property
+    def duration(self) -> float:
+        return self.length / self.description.rate
+
+    def pieces(self, size: int) -> Iterator[Piece]:
+        """Chunks of `size` samples, each followed by the markers that point into it."""
+        rate, markers = self.description.rate, self.markers[::-1]
+        start = 0
+        for gap in [*self._gaps, None]:
+            stop = self.length if gap is None else min(max(gap.start, start), self.length)
+            for chunk in self._chunks(start, stop, size):
+                yield chunk
+                due = []
+                while markers and round(markers[-1].time * rate) < chunk.stop:
+                    due.append(markers.pop())
+                if due:
+                    yield due
+            if gap is not None:
+                start = min(max(gap.start + gap.lost, stop), self.length)
+                yield Gap(stop, start - stop, gap.cause)
+        if markers:
+            yield markers[::-1]
+
+    def _chunks(self, start: int, stop: int, size: int) -> Iterator[Chunk]:
+        step = size * max(1, _READ_VALUES // (size * len(self.description)))
+        for first in range(start, stop, step):
+            try:
+                block = self._raw.get_data(
+                    start=first, stop=min(first + step, stop), verbose="error"
+                )
+            except Exception as error:  # as at opening, any kind
+                raise unreadable(self._path, error) from None
+            block = np.ascontiguousarray(block.T, dtype=np.float64)
+            for at in range(0, len(block), size):
+                yield Chunk(block[at : at + size], first + at)
+
+
+def describe(info: mne.Info, name: str) -> Description:
+    """The description of a recording, with tidy labels."""
+    labels = tidy_all(info.ch_names)
+    types = tuple(kind if kind in TYPES else "misc" for kind in info.get_channel_types())
+    units = tuple(
+        "" if kind == "stim" else _UNITS.get(channel["unit"], "")
+        for kind, channel in zip(types, info["chs"], strict=True)
+    )
+    positions = {}
+    for label, kind, channel in zip(labels, types, info["chs"], strict=True):
+        xyz = channel["loc"][:3]
+        if np.isfinite(xyz).all() and xyz.any():
+            if kind in ("mag", "grad", "ref_meg") and info["dev_head_t"] is not None:
+                xyz = mne.transforms.apply_trans(info["dev_head_t"], xyz)
+            positions[label] = (float(xyz[0]), float(xyz[1]), float(xyz[2]))
+    renamed = dict(zip(info.ch_names, labels, strict=True))
+    sensors = info.copy()
+    sensors.rename_channels({a: b for a, b in renamed.items() if a != b}, verbose="error")
+    bads = frozenset(renamed[label] for label in info["bads"])
+    return Description(name, float(info["sfreq"]), labels, types, units, positions, bads, sensors)

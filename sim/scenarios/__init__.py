@@ -1,0 +1,20 @@
+"""Synthetic recordings with a known truth. Each scenario is one module here, named after it."""
+
+import importlib
+import pkgutil
+
+from sim.scenarios._base import Scenario
+from streamer.errors import NeurotideError, suggest
+
+
+def names() -> list[str]:
+    found = (module.name for module in pkgutil.iter_modules(__path__))
+    return [name.replace("_", "-") for name in found if not name.startswith("_")]
+
+
+def make(name: str, seed: int) -> Scenario:
+    """The scenario of the module's `SCENARIO` class."""
+    if name.casefold() not in names():
+        raise NeurotideError(f"There is no scenario '{name}'. {suggest(name, names())}")
+    module = importlib.import_module(f"{__name__}.{name.casefold().replace('-', '_')}")
+    return module.SCENARIO(seed)
