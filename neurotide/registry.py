@@ -13,6 +13,10 @@ BUILT_IN = {
     "pick": "processors.signal.pick:Pick",
     "resample": "processors.signal.resample:Resample",
     "bands": "processors.bands.step:Bands",
+    "fns": "processors.fns.step:Fns",
+    "spikes": "processors.spikes.step:Spikes",
+    "dipoles": "processors.dipoles.step:Dipoles",
+    "waves": "processors.waves.step:Waves",
 }
 
 
