@@ -1,0 +1,64 @@
+"""What the traces and the panels share."""
+
+from collections import deque
+from typing import NamedTuple
+
+from sinks.viewer.channels import Channels
+from sinks.viewer.rolling import Rolling
+from streamer.result import Schema
+
+_MOST_MARKS = 2000
+
+
+class Mark(NamedTuple):
+    time: float
+    label: str
+    channel: str | None
+    colour: str | None
+
+
+class View:
+    """The state of the window for one run of a pipeline. Panels read it when they draw.
+
+    Attributes
+    ----------
+    now
+        The time of the newest sample shown. Plots count seconds from it, so their times are
+        negative.
+    span
+        Seconds that plots over time show.
+    channel
+        The label of the chosen channel. A step may not have it.
+    channels, rate, signal
+        The signal after all signal steps. `signal` holds float32 rows (sample, channel) in SI
+        units, with NaN for a bad sample, for `rolling.HISTORY` seconds.
+    marks
+        The latest markers, and what panels have marked.
+    changes
+        Counts what the user changed; each change makes the window draw again.
+    """
+
+    def __init__(self, signal: Schema) -> None:
+        self.channels = Channels.of(signal)
+        self.rate = float(signal.attrs["rate"])
+        self.signal = Rolling()
+        self.now = 0.0
+        self.span = 10.0
+        self.channel = "Oz" if "Oz" in self.channels.labels else self.channels.labels[0]
+        self.marks: deque[Mark] = deque(maxlen=_MOST_MARKS)
+        self.changes = 0
+
+    def choose(self, channel: str) -> None:
+        """Make this the chosen channel of the whole window."""
+        self.channel = channel
+        self.redraw()
+
+    def mark(
+        self, time: float, label: str, channel: str | None = None, colour: str | None = None
+    ) -> None:
+        """Put a labelled line on the traces, and a ring on `channel` if one is given."""
+        self.marks.append(Mark(float(time), label[:200], channel, colour))
+
+    def redraw(self, *_: object) -> None:
+        """Ask for a `draw`, also in a pause. Connect a panel's own controls to it."""
+        self.changes += 1
