@@ -1,0 +1,53 @@
+"""A cortex, the sensors, and the lead field between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from processors.head.cortex import Cortex
+from processors.head.forward import read_head
+from processors.head.sensors import FEWEST, Sensors, place_sensors
+from processors.head.template import Conductor, Singles
+from streamer.description import Description
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """A head model for one stream.
+
+    Attributes
+    ----------
+    free
+        (vertex, xyz, channel): the signal of a 1 A·m dipole along each axis of the head frame,
+        after `sensors.projector`.
+    """
+
+    cortex: Cortex
+    sensors: Sensors
+    free: Singles
+
+    def fixed(self) -> Singles:
+        """(vertex, channel): the signal of a 1 A·m dipole along each outward normal."""
+        return np.einsum("vx,vxc->vc", self.cortex.normals.astype(np.float32), self.free)
+
+
+def load_head(
+    head: str | Path,
+    description: Description,
+    channels: str | Sequence[str] | None = None,
+    fewest: int = FEWEST,
+) -> Head:
+    """The `template`, or the forward solution at a path, for the good channels that it can place.
+
+    Raises
+    ------
+    NeurotideError
+        If fewer than `fewest` channels remain, or the file is no model of these channels.
+    """
+    if str(head).casefold() != "template":
+        return Head(*read_head(Path(head).expanduser(), description, channels, fewest))
+    conductor = Conductor(place_sensors(description, channels, fewest))
+    cortex = conductor.cortex()
+    return Head(cortex, conductor.sensors, conductor.lead_field(cortex.positions, keep=True))
