@@ -16,6 +16,7 @@ atexit.register(_scratch.cleanup)
 SCRATCH = Path(_scratch.name)
 (SCRATCH / "lsl_api.cfg").write_text(lsl.THIS_MACHINE)
 os.environ["LSLAPICFG"] = str(SCRATCH / "lsl_api.cfg")
+os.environ.setdefault("NEUROTIDE_CACHE", str(SCRATCH / "cache"))
 
 
 def machine():

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 import zmq
+import zmq.backend
 
 from sinks.address import endpoint, is_local
-from sinks.wire import STATUS, VERSION, VIEW, Layout, describe, to_buffer, to_json
+from sinks.wire import STATUS, VERSION, VIEW, Layout, describe, to_buffer, to_json, wire_type
 from streamer.errors import NeurotideError, log
 from streamer.result import Array, Result, Schema, Variable
 from streamer.sink import SIGNAL, Sink
@@ -19,7 +20,7 @@ from streamer.sink import SIGNAL, Sink
 _QUEUE = 1000  # messages for each subscriber; past that it misses some, and `seq` shows it
 _SCHEMA_EVERY = 0.5  # seconds
 _LINGER_MS = 500
-_MORE = int(zmq.SNDMORE)
+_MORE, _EVENTS, _READABLE = int(zmq.SNDMORE), zmq.EVENTS, int(zmq.POLLIN)
 _TIME = Variable(("time",))
 
 
@@ -37,20 +38,24 @@ class _Topic:
         self._seq = 0
         self._start = b'{"v":%d,"run":"%s","seq":' % (VERSION, run.encode())
         self._schema = b',"schema":' + to_json(self.described)
-        self._variables = {"time": _TIME, **schema.variables}
+        variables = {"time": _TIME, **schema.variables}
+        self.standing_names = [key for key, variable in variables.items() if variable.standing]
+        self.has_rows = self.wanted or len(self.standing_names) < len(schema.variables)
+        self._dims = {key: list(variable.dims) for key, variable in variables.items()}
+        self._dtypes = {key: wire_type(variable.dtype) for key, variable in variables.items()}
         self._layout: tuple[Any, bytes] = (None, b"")
 
     def frames(self, result: Result, stamp: float) -> tuple[bytes, list[Array]]:
         """The header and the buffers."""
         values = {"time": result.time, **result.values}
-        names = [name for name in self._variables if name in values]
-        buffers = [to_buffer(values[name], self._variables[name].dtype) for name in names]
-        key = (names, [(buffer.shape, buffer.dtype) for buffer in buffers])
+        key, buffers = [], []
+        for name, dtype in self._dtypes.items():
+            if name in values:
+                buffer = to_buffer(values[name], dtype)
+                buffers.append(buffer)
+                key.append((name, buffer.dtype, buffer.shape))
         if key != self._layout[0]:
-            layouts = [
-                Layout(name, buffer.dtype.str, list(buffer.shape), list(self._variables[name].dims))
-                for name, buffer in zip(names, buffers, strict=True)
-            ]
+            layouts = [Layout(k, kind.str, list(shape), self._dims[k]) for k, kind, shape in key]
             self._layout = (key, to_json(layouts))
         schema = b""
         if (now := monotonic()) >= self.schema_due:
@@ -93,6 +98,8 @@ class Publisher(Sink):
                 f"Cannot publish on {address}: {cause}. Choose another address with --publish."
             ) from None
         self.address = self._socket.get_string(zmq.LAST_ENDPOINT)
+        # The method under pyzmq's convenience layer, which takes as long as the sending.
+        self._send_frame: Any = zmq.backend.Socket.send.__get__(self._socket)
         self._lock = threading.Lock()
         self._subscriptions: set[bytes] = set()
         self._routes: dict[str, list[_Topic]] = {}
@@ -119,17 +126,17 @@ class Publisher(Sink):
     def write(self, name: str, result: Result, stamp: float) -> None:
         with self._lock:
             for topic in self._routes[name]:
-                variables = topic.schema.variables
-                news = [key for key in result.values if key in variables]
-                standing = {key: result.values[key] for key in news if variables[key].standing}
-                topic.standing |= standing
-                if topic.wanted and news and (standing or len(result.time)):
+                news = len(result.time) > 0 and topic.has_rows
+                for key in topic.standing_names:
+                    if key in result.values:
+                        topic.standing[key], news = result.values[key], True
+                if news and topic.wanted:
                     self._send(topic, result, stamp)
 
     def tend(self) -> None:
         """Greet new subscribers with what they missed, and note who listens to the view topics."""
         with self._lock:
-            while self._socket.poll(0):
+            while self._socket.get(_EVENTS) & _READABLE:
                 event = self._socket.recv()
                 if event[:1] == b"\x01":
                     self._subscriptions.add(event[1:])
@@ -179,7 +186,7 @@ class Publisher(Sink):
 
     def _send(self, topic: _Topic, result: Result, stamp: float) -> None:
         header, buffers = topic.frames(result, stamp)
-        send: Any = self._socket.send
+        send = self._send_frame
         send(topic.name, _MORE)
         send(header, _MORE)
         for buffer in buffers[:-1]:

@@ -37,11 +37,18 @@ def to_json(value: Any) -> bytes:
     return msgspec.json.encode(value, enc_hook=lambda item: item.tolist())
 
 
-def to_buffer(values: Array, dtype: str) -> Array:
-    """Contiguous and little-endian. Text is UTF-8, padded with zero bytes to one width."""
+def wire_type(dtype: str) -> np.dtype[Any] | None:
+    """The little-endian form of a variable's type. None for text, whose width varies."""
     if dtype == "str":
+        return None
+    return np.dtype(np.dtype(dtype).newbyteorder("<").str)
+
+
+def to_buffer(values: Array, dtype: np.dtype[Any] | None) -> Array:
+    """A contiguous array of a `wire_type`. Text is UTF-8, padded with zero bytes to one width."""
+    if dtype is None:
         return np.ascontiguousarray(np.char.encode(np.asarray(values, dtype=str), "utf-8"))
-    return np.asarray(values, dtype=np.dtype(dtype).newbyteorder("<"), order="C")
+    return np.asarray(values, dtype, "C")
 
 
 def describe(schema: Schema) -> dict[str, Any]:

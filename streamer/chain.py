@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from time import perf_counter
 
 import numpy as np
 
-from streamer.chunk import Chunk, Gap, Marker, join
+from streamer.chunk import Chunk, Gap, Marker, Mask, join
 from streamer.description import Description
+from streamer.kernels import sample_times
 from streamer.mending import Mender
 from streamer.result import Result, Schema
 from streamer.step import LONGEST_CHUNK, AnyStep, SignalStep, Step
@@ -97,8 +99,13 @@ def ticks(source: Source, description: Description) -> Iterator[Tick]:
 
 
 def signal_result(chunk: Chunk, rate: float) -> Result:
-    time = np.arange(chunk.start, chunk.start + len(chunk.data)) / rate
-    return Result(time, {"data": chunk.data, "bad": chunk.mask()})
+    bad = _nothing_bad(chunk.data.shape) if chunk.bad is None else chunk.bad
+    return Result(sample_times(chunk.start, len(bad), rate), {"data": chunk.data, "bad": bad})
+
+
+@lru_cache(maxsize=32)
+def _nothing_bad(shape: tuple[int, int]) -> Mask:
+    return np.zeros(shape, dtype=bool)
 
 
 class Chain:

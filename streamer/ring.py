@@ -1,87 +1,65 @@
 """The ring buffer between the inlet and its readers."""
 
-import threading
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
 from streamer.chunk import Floats
+from streamer.kernels import scaled_rows
 
 
 class Ring:
     """Samples and their stamps, as they came. One writer, which never waits for a reader.
 
-    The writer fills `space()` in place and then calls `commit`. Readers can count on the newest
-    `capacity` samples; `block` more rows are kept free for the write in progress.
+    The writer fills the rows of `space()` in place, and then adds their number to `written`.
+    Readers can count on the newest `capacity` samples; `block` more rows are kept free for the
+    write in progress.
     """
 
     def __init__(self, capacity: int, block: int, channels: int, dtype: DTypeLike) -> None:
         self.capacity = capacity
+        self.size = capacity + block
         self.written = 0
         self._block = block
-        self._size = capacity + block
         # Touched now, so that memory does not creep up and no write waits for a page.
-        self.data = np.full((self._size, channels), 0, dtype)
-        self.stamps = np.full(self._size, 0.0)
-        self._bells: list[threading.Lock] = []
+        self.data = np.full((self.size, channels), 0, dtype)
+        self.stamps = np.full(self.size, 0.0)
 
-    def space(self) -> tuple[NDArray[Any], Floats]:
-        """Rows for the next samples and their stamps: at least one, and at most `block`."""
-        at = self.written % self._size
-        return self.data[at : at + self._block], self.stamps[at : at + self._block]
-
-    def commit(self, count: int) -> None:
-        self.written += count
-        for bell in self._bells:
-            if bell.locked():
-                bell.release()
-
-    def cursor(self) -> "Cursor":
-        """A reader that starts with the next sample written."""
-        cursor = Cursor(self)
-        self._bells = [*self._bells, cursor.bell]
-        return cursor
+    def space(self) -> tuple[int, int]:
+        """The row for the next sample, and how many may be written from there: 1 to `block`."""
+        at = self.written % self.size
+        return at, min(self._block, self.size - at)
 
 
 class Read(NamedTuple):
     skipped: int  # samples that were overwritten before they could be read
-    data: NDArray[Any]
+    data: Floats
     stamps: Floats
 
 
 class Cursor:
-    """One reader's place in a ring."""
+    """One reader's place in a ring. It starts with the next sample that is written."""
 
-    def __init__(self, ring: Ring) -> None:
-        self._ring = ring
+    def __init__(self, ring: Ring, scales: Floats) -> None:
+        self._ring, self._scales = ring, scales
         self.position = ring.written
-        # A bare lock wakes a thread in a fraction of the time that an Event takes.
-        self.bell = threading.Lock()
 
     @property
     def waiting(self) -> int:
         return self._ring.written - self.position
 
-    def wait(self, timeout: float) -> bool:
-        """Whether there is something to read, after `timeout` seconds at most."""
-        while self._ring.written == self.position:
-            if not self.bell.acquire(timeout=timeout):
-                return False
-        return True
-
     def read(self, most: int) -> Read:
-        """Copies of the oldest unread samples."""
+        """Copies of the oldest unread samples, each channel times its scale."""
         ring, origin = self._ring, self.position
         while True:
-            written = ring.written
-            start = self.position
+            written, start = ring.written, origin
             if written - start > ring.capacity:
                 # Starting at the very oldest would be overrun again at once.
-                start = written - ring.capacity // 2
-            at = start % len(ring.stamps)
-            rows = slice(at, at + min(most, written - start))
-            data, stamps = ring.data[rows].copy(), ring.stamps[rows].copy()
+                start = written - max(1, ring.capacity // 2)
+            at = start % ring.size
+            count = min(most, written - start, ring.size - at)
+            data, stamps = scaled_rows(ring.data, ring.stamps, at, count, self._scales)
             if ring.written - start <= ring.capacity:  # the writer did not reach them meanwhile
-                self.position = start + len(stamps)
+                self.position = start + count
                 return Read(start - origin, data, stamps)

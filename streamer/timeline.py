@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.chunk import Floats
+from streamer.kernels import on_line
 
 _MOST_SEGMENTS = 8192  # over an hour, at two a second
 
@@ -28,7 +29,7 @@ class Timeline:
 
     def extend(self, start: float, clock: float, slope: float) -> None:
         """From stream time `start` on, run from `clock` at `slope`."""
-        segment = _Segment(start, slope, clock - slope * start)
+        segment = _Segment(start, float(slope), float(clock - slope * start))
         self._table = np.vstack([self._table[-_MOST_SEGMENTS:], segment])
         self._last = segment
 
@@ -39,8 +40,9 @@ class Timeline:
     def to_clock(self, times: Floats, newest: float) -> tuple[Floats, float]:
         """The clock at each of `times`, and at `newest`."""
         start, slope, intercept = self._last
-        if len(times) and start <= times[0] <= times[-1] and start <= newest:
-            return times * slope + intercept, newest * slope + intercept
+        clock, earliest = on_line(times, slope, intercept)
+        if start <= earliest and start <= newest:
+            return clock, newest * slope + intercept
         table, asked = self._table, np.append(times, newest)
         if not len(table):
             return times, newest

@@ -1,0 +1,64 @@
+"""The small loops that every live chunk passes.
+
+Between chunks the processor sleeps and its caches go cold. A NumPy call then costs some ten
+microseconds however little it does, and these replace a dozen of them.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import DTypeLike, NDArray
+
+from streamer.chunk import Floats
+
+
+@njit(cache=True)
+def scaled_rows(
+    data: NDArray[Any], stamps: Floats, at: int, count: int, scales: Floats
+) -> tuple[Floats, Floats]:
+    """Copies of `count` rows from `at` on, the data in double precision and times `scales`."""
+    out = np.empty((count, len(scales)))
+    for row in range(count):
+        source, target = data[at + row], out[row]
+        for c in range(len(scales)):
+            target[c] = source[c] * scales[c]
+    return out, stamps[at : at + count].copy()
+
+
+@njit(cache=True)
+def residual_range(stamps: Floats, first: float, period: float) -> tuple[float, float]:
+    """The least and the greatest distance of `stamps` from first + i × period. NaN is far."""
+    low, high = np.inf, -np.inf
+    for i in range(len(stamps)):
+        residual = stamps[i] - first - i * period
+        low, high = min(low, residual), max(high, residual if residual == residual else np.inf)
+    return low, high
+
+
+@njit(cache=True)
+def all_within(data: Floats, limit: float) -> bool:
+    """False if any value is NaN, or as large as `limit`."""
+    outside = 0
+    for value in data.ravel():
+        outside += not abs(value) < limit
+    return outside == 0
+
+
+@njit(cache=True)
+def sample_times(start: int, count: int, rate: float) -> Floats:
+    return np.arange(start, start + count) / rate
+
+
+@njit(cache=True)
+def on_line(values: Floats, slope: float, intercept: float) -> tuple[Floats, float]:
+    """slope × `values` + intercept, and the least of `values`."""
+    return values * slope + intercept, values.min() if len(values) else np.inf
+
+
+def compile_for(dtype: DTypeLike) -> None:
+    """Have every loop ready for a stream of this type, before its first sample is waiting."""
+    data, stamps = scaled_rows(np.zeros((1, 1), dtype), np.zeros(1), 0, 1, np.ones(1))
+    residual_range(stamps, 0.0, 1.0)
+    all_within(data, 1.0)
+    on_line(sample_times(0, 1, 1.0), 1.0, 0.0)
