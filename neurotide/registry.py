@@ -17,6 +17,9 @@ BUILT_IN = {
     "spikes": "processors.spikes.step:Spikes",
     "dipoles": "processors.dipoles.step:Dipoles",
     "waves": "processors.waves.step:Waves",
+    "tomography": "processors.tomography.step:Tomography",
+    "emsica": "processors.emsica.step:Emsica",
+    "remove": "processors.emsica.remove:Remove",
 }
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from time import monotonic
+from typing import Any
 
 import neurotide
 from neurotide.console import console, say, stop_on_interrupt
@@ -40,6 +41,7 @@ class Session:
     steps: Sequence[AnyStep]
     publisher: Publisher
     output: Path | None = None
+    sensors: Any = None  # an mne.Info, for a stream without geometry
     window: bool = False  # open the viewer, or else show results in the terminal and say why
     terminal: bool = False  # show results in the terminal
     ends_with_window: bool = False
@@ -68,7 +70,9 @@ class Session:
             if isinstance(source, Sender):
                 live = self._with_sender(stack, source, sinks, markers, about, viewer)
             else:
-                live = Live(self.steps, source, sinks, markers=markers, about=about)
+                live = Live(
+                    self.steps, source, sinks, markers=markers, sensors=self.sensors, about=about
+                )
             if viewer and self.ends_with_window:
                 _in_background(stack, live, lambda: _stop_with(viewer, live))
             with stop_on_interrupt(live.stop, live.running.is_set):
@@ -106,6 +110,7 @@ class Session:
             replay.source_id,
             sinks,
             markers=[replay.markers_id, *markers],
+            sensors=self.sensors,
             about=about,
             recording=sender.whole,
         )

@@ -12,6 +12,7 @@ from streamer.chain import Piece
 from streamer.chunk import Chunk, Gap, Marker
 from streamer.description import Description
 from streamer.labels import TYPES, tidy_all
+from streamer.sensors import positions_in
 
 _UNITS = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_T: "T", FIFF.FIFF_UNIT_T_M: "T/m"}
 _GAP = "BAD_ACQ_SKIP"  # MNE's annotation for a stretch that was not recorded
@@ -85,15 +86,9 @@ def describe(info: mne.Info, name: str) -> Description:
         "" if kind == "stim" else _UNITS.get(channel["unit"], "")
         for kind, channel in zip(types, info["chs"], strict=True)
     )
-    positions = {}
-    for label, kind, channel in zip(labels, types, info["chs"], strict=True):
-        xyz = channel["loc"][:3]
-        if np.isfinite(xyz).all() and xyz.any():
-            if kind in ("mag", "grad", "ref_meg") and info["dev_head_t"] is not None:
-                xyz = mne.transforms.apply_trans(info["dev_head_t"], xyz)
-            positions[label] = (float(xyz[0]), float(xyz[1]), float(xyz[2]))
     renamed = dict(zip(info.ch_names, labels, strict=True))
     sensors = info.copy()
     sensors.rename_channels({a: b for a, b in renamed.items() if a != b}, verbose="error")
     bads = frozenset(renamed[label] for label in info["bads"])
+    positions = positions_in(sensors)
     return Description(name, float(info["sfreq"]), labels, types, units, positions, bads, sensors)

@@ -11,6 +11,7 @@ import numpy as np
 
 from streamer.chunk import Floats, Gap, Mask
 from streamer.clockfit import ClockFit, level_of
+from streamer.kernels import residual_range
 from streamer.timeline import Timeline
 
 _SHORTEST_HOLD = 0.5  # seconds of stamps that confirm a shift
@@ -18,6 +19,7 @@ _LONGEST_HOLD = 2.0  # the same, for a sender that stamps only a few lumps a sec
 _LONGEST_CATCH_UP = 10.0
 _FIRST_SECONDS, _FIRST_FLOOR = 3.0, 0.02  # until the scatter is known, smaller shifts are no gap
 _STEP_BACK = 0.1
+_LOST = "samples were lost"
 _STEERING = 1.0  # seconds over which the timeline meets a new fit
 
 
@@ -64,19 +66,21 @@ class Clock:
         """Judge the oldest stamps not yet admitted. With `final`, decide without waiting."""
         if not self._started:
             self._started = True
-            self._fit.move(stamps[0] - self._fit.expected(0))
+            self._fit.move(np.nan_to_num(stamps[0]) - self._fit.expected(0))
             self._restart_timeline()
         if self._resuming:
             return self._resume(stamps[0])
-        residuals = self._fit.residuals(self.index, stamps)
         lowest, highest = self._fit.bounds
-        low, high = residuals.min(), residuals.max()
+        low, high = residual_range(stamps, self._fit.expected(self.index), self._fit.period)
         if lowest <= low and high <= highest:
             return self._accept(stamps, low, high)
+        residuals = self._fit.residuals(self.index, stamps)
+        if (broken := ~(np.abs(residuals) < 1e12)).any():  # NaN, or no time at all
+            expected = self._fit.expected(self.index) + np.arange(len(stamps)) * self._fit.period
+            return self.admit(np.where(broken, expected, stamps), final)
         inside = (lowest <= residuals) & (residuals <= highest)
         if inside[0]:
-            count = int(inside.argmin())
-            return self._accept(stamps[:count], residuals[:count].min(), residuals[:count].max())
+            return self._tolerate(stamps[: max(1, int(inside.argmin()))])
         return self._judge(stamps, residuals, inside, final)
 
     def skip(self, count: int) -> None:
@@ -102,48 +106,54 @@ class Clock:
         return self._break(shift, "the stream was restarted")
 
     def _judge(self, stamps: Floats, residuals: Floats, inside: Mask, final: bool) -> Verdict:
+        """What to do with stamps whose first lies outside the usual scatter."""
         fit = self._fit
         skipped = (stamps[0] - self._last_stamp) / fit.period - 1
         counted = fit.exact and skipped > 0.5 and abs(skipped - round(skipped)) < 2e-3
         if counted and fit.seconds >= 1.0:
-            return self._break(round(skipped) * fit.period, "samples were lost")
+            return self._break(round(skipped) * fit.period, _LOST)
         if inside.any():
-            return self._tolerate(stamps[: inside.argmax() + 1])
+            excursion = stamps[: inside.argmax() + 1]
+            late = fit.seconds >= _FIRST_SECONDS and np.ptp(excursion) > _SHORTEST_HOLD
+            return self._pass(excursion) if late and residuals[0] > 0 else self._tolerate(excursion)
 
         span = stamps.max() - stamps[0]
-        jumps = np.count_nonzero(np.abs(np.diff(residuals)) > 1e-3 * fit.period)
+        # Stamps that a sender counts back from one reading of its clock are one witness.
+        jumps = (int(np.count_nonzero(np.abs(np.diff(stamps, 2)) > 1e-3 * fit.period)) + 1) // 2
         final = final or max(span, len(stamps) * fit.period) >= _LONGEST_CATCH_UP
         ripe = final or span >= _LONGEST_HOLD
-        if not ripe and (span < _SHORTEST_HOLD or jumps < 8):
+        enough = jumps >= max(8, (2 * fit.spread / fit.period) ** 2)  # to count to the sample
+        if not (ripe or (span >= _SHORTEST_HOLD and enough)):
             return _HOLD
-        if counted and jumps < 3:
-            return self._break(round(skipped) * fit.period, "samples were lost")
+        if counted and np.count_nonzero(np.abs(np.diff(residuals)) > 1e-3 * fit.period) < 3:
+            return self._break(round(skipped) * fit.period, _LOST)
 
         parts = np.array_split(residuals, min(4, len(residuals)))
         levels = np.array([level_of(part, fit.period) for part in parts])
         scatter = max(fit.spread, float(np.median([np.ptp(part) for part in parts])))
-        trend = np.diff(levels) * np.sign(levels[0])
-        steady = np.ptp(levels) <= max(0.5 * fit.period, 0.5 * scatter)
-        if not steady:
-            if not ripe:
+        if np.ptp(levels) > 0.5 * max(fit.period, scatter):
+            trend = np.diff(levels) * np.sign(levels[0])
+            catching_up = (trend < 0).all()
+            if not ripe or (catching_up and not final):
                 return _HOLD
-            if (trend < 0).all():  # a late sender that is catching up
-                return self._tolerate(stamps) if final else _HOLD
-            if span >= 1.0 and trend.min() > 0.25 * trend.max():
+            if catching_up:
+                return self._pass(stamps)
+            if span >= 1.0 and trend.min() > 0.25 * trend.max():  # another rate
                 fit.restart(self.index, stamps)
                 self._steer()
                 return self._tolerate(stamps)
 
-        shift = level_of(residuals, fit.period) if steady else float(levels[0])
-        floor = _FIRST_FLOOR if fit.seconds < _FIRST_SECONDS else 0.5 * fit.period
-        if jumps < 8:  # few lumps: their scatter shows between the parts, not within them
-            scatter = max(scatter, float(np.ptp(levels)))
-        if shift > max(floor, scatter, 0.5 * fit.period):
-            return self._break(shift, "samples were lost")
-        if -shift > max(_STEP_BACK, scatter):
+        floor = max(0.5 * fit.period, scatter, _FIRST_FLOOR * (fit.seconds < _FIRST_SECONDS))
+        if jumps or not fit.exact:  # few witnesses say little of the scatter; it grows with lumps
+            floor = max(floor, 0.2 * len(stamps) * fit.period / (jumps + 1))
+        count = _before_next_loss(residuals, floor)
+        shift = level_of(residuals[:count], fit.period)
+        if shift > floor and skipped * fit.period > 0.25 * shift:  # it began with a jump
+            return self._break(shift, _LOST)
+        if -shift > max(_STEP_BACK, floor):
             return self._break(shift, f"the time stamps stepped back by {-shift:.3g} s")
         fit.move(shift)
-        return self._tolerate(stamps[: len(stamps) if steady else len(parts[0])])
+        return self._tolerate(stamps[:count])
 
     def _break(self, shift: float, cause: str) -> Verdict:
         """Open a gap for a shift of the stamps, and fit on from there."""
@@ -158,13 +168,16 @@ class Clock:
         return Verdict(gap, 0)
 
     def _tolerate(self, stamps: Floats) -> Verdict:
-        residuals = self._fit.residuals(self.index, stamps)
-        return self._accept(stamps, residuals.min(), residuals.max())
+        low, high = residual_range(stamps, self._fit.expected(self.index), self._fit.period)
+        return self._accept(stamps, low, high)
 
     def _accept(self, stamps: Floats, low: float, high: float) -> Verdict:
-        refitted = self._fit.add(self.index, stamps, low, high)
-        if refitted:
+        if self._fit.add(self.index, stamps, low, high):
             self._steer()
+        return self._pass(stamps)
+
+    def _pass(self, stamps: Floats) -> Verdict:
+        """Admit stamps. By itself, for a sender that was late, the fit learns nothing from them."""
         self.index += len(stamps)
         self._last_stamp = stamps[-1]
         return Verdict(None, len(stamps))
@@ -184,3 +197,11 @@ class Clock:
         clock = self.timeline.ahead(now)
         pull = (self._target() - clock) / _STEERING
         self.timeline.extend(now, clock, slope + min(max(pull, -0.5 * slope), 0.5 * slope))
+
+
+def _before_next_loss(residuals: Floats, floor: float) -> int:
+    """How many residuals come before a rise of more than `floor` that never comes back."""
+    highest_before = np.maximum.accumulate(residuals)[:-1]
+    lowest_after = np.minimum.accumulate(residuals[::-1])[::-1][1:]
+    rises = np.flatnonzero(lowest_after - highest_before > floor)
+    return int(rises[0]) + 1 if len(rises) else len(residuals)

@@ -19,7 +19,10 @@ def level_of(residuals: Floats, period: float) -> float:
     """
     intervals = np.diff(residuals) + period
     bursts = 2 * np.count_nonzero(np.abs(intervals) < 0.25 * period) > len(intervals)
-    return float(residuals.min() if bursts else np.median(residuals))
+    if bursts:
+        return float(residuals.min())
+    ordered, tail = np.sort(residuals), len(residuals) // 8
+    return float(ordered.clip(ordered[tail], ordered[-1 - tail]).mean())  # deaf to a few outliers
 
 
 class ClockFit:
@@ -47,7 +50,6 @@ class ClockFit:
         self._block: list[tuple[int, Floats]] = []
         self._count = 0
         self._block_size = max(4, round(_BLOCK * rate))
-        self._ramp: Floats = np.empty(0)
         self._set_scatter(0.0, 0.0)
 
     @property
@@ -55,14 +57,16 @@ class ClockFit:
         """Whether the sender computes its stamps, so that a single lost sample shows."""
         return self.spread < 0.02 * self.period
 
+    @property
+    def _settled(self) -> bool:
+        return len(self._ranges) >= 6
+
     def expected(self, index: float) -> float:
         return self._stamp + (index - self._index) * self.period
 
     def residuals(self, index: int, stamps: Floats) -> Floats:
         """Of consecutive stamps, the first of which belongs to `index`."""
-        if len(self._ramp) != len(stamps):
-            self._ramp = np.arange(len(stamps), dtype=np.float64) * self.period
-        return stamps - self.expected(index) - self._ramp
+        return stamps - self.expected(index) - np.arange(len(stamps)) * self.period
 
     def add(self, index: int, stamps: Floats, low: float, high: float) -> bool:
         """Take stamps whose residuals run from `low` to `high`. True if the line was refitted."""
@@ -79,7 +83,7 @@ class ClockFit:
 
     def move(self, shift: float) -> None:
         """The stamps have shifted for good. What is known of the slope still holds."""
-        self._stamp += shift
+        self._stamp += float(shift)
         self._points = deque(((i, stamp + shift) for i, stamp in self._points), _FIT_BLOCKS)
         self._block = [(index, stamps + shift) for index, stamps in self._block]
 
@@ -91,7 +95,7 @@ class ClockFit:
         self._index, self._stamp = index, float(np.median(stamps - steps * self.period))
         self._points.clear()
         self._ranges.clear()
-        self._block, self._count, self._ramp = [], 0, np.empty(0)
+        self._block, self._count = [], 0
         self._set_scatter(0.0, 0.0)
 
     def _close_block(self) -> None:
@@ -103,7 +107,9 @@ class ClockFit:
             *(np.array_split(a, blocks) for a in (residuals, indices)), strict=True
         ):
             level, middle = level_of(part, self.period), float(at.mean())
-            self._points.append((middle, self.expected(middle) + level))
+            # One block of late stamps must not bend the line.
+            trusted = min(max(level, self.bounds[0]), self.bounds[1]) if self._settled else level
+            self._points.append((middle, self.expected(middle) + trusted))
             self._ranges.append((float(part.min()) - level, float(part.max()) - level))
         self._block, self._count = [], 0
 
@@ -121,13 +127,12 @@ class ClockFit:
             noise = 1.5 * float(np.median(np.abs(misfit - np.median(misfit))))
             doubt = 4 * max(noise, 0.1 * (high - low)) / (x.std() * len(x) ** 0.5)
             slope = measured**3 / (measured**2 + doubt**2) if measured else 0.0
-        self.period = self._prior + slope
+        self.period = float(self._prior + slope)
         self.measured_rate = 1 / (self._prior + measured)
-        self._index, self._stamp = indices[-1], stamps[-1] + float(np.median(y - slope * x))
-        self._ramp = np.empty(0)
+        self._index, self._stamp = float(indices[-1]), float(stamps[-1] + np.median(y - slope * x))
         if len(self._ranges) >= 3:
             # Lumps as long as a block scatter between the blocks, and not within them.
-            self._set_scatter(low - 2 * noise, high + 2 * noise)
+            self._set_scatter(float(low - 2 * noise), float(high + 2 * noise))
 
     def _set_scatter(self, low: float, high: float) -> None:
         self._low, self._high, self.spread = low, high, float(high - low)

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from streamer import sensors
 from streamer.chunk import Floats
 from streamer.description import Description, Position
 from streamer.errors import NeurotideError, listed
@@ -67,6 +68,7 @@ def read_declaration(xml: str) -> Declaration:
         bads=frozenset(
             k for k, e in zip(labels, entries, strict=True) if _text(e, "status") == "bad"
         ),
+        sensors=sensors.from_text(text) if (text := _text(root, "desc/mne_info")) else None,
     )
     return Declaration(description, np.array(scales), warnings)
 
@@ -90,6 +92,8 @@ def declare(info: Any, description: Description) -> Floats:
             location = entry.append_child("location")
             for axis, metres in zip("XYZ", description.positions[label], strict=True):
                 location.append_child_value(axis, repr(1e3 * metres))
+    if description.sensors is not None and (text := sensors.to_text(description.sensors)):
+        info.desc().append_child_value("mne_info", text)
     return np.array(scales)
 
 

@@ -26,7 +26,7 @@ from streamer.step import AnyStep
 FIND_SECONDS = 10.0
 _STALL = 1.2  # seconds without a sample
 _BREATH = 0.1  # the longest wait between looks at `stop`
-_TEND = 0.05
+_TEND = 0.1
 _PATIENCE = 1.0  # for heavy lanes at a stop
 
 
@@ -53,6 +53,7 @@ class Live:
         sinks: Sequence[Sink],
         *,
         markers: Sequence[str] = (),
+        sensors: Any = None,
         about: Mapping[str, Any] | None = None,
         recording: Callable[[], Source] | None = None,
         ring_seconds: float = RING_SECONDS,
@@ -66,6 +67,7 @@ class Live:
         self._steps, self._stream, self._sinks = steps, stream, sinks
         self._marker_names, self._about, self._recording = list(markers), about, recording
         self._ring_seconds, self._backlog = ring_seconds, backlog
+        self._sensors = sensors
         self._events: deque[Event] = deque()
         self._monitor = Monitor(self.counts)
         self._engine: Engine | None = None
@@ -83,7 +85,7 @@ class Live:
                 for name, info in zip(self._marker_names, infos[1:], strict=True)
             ]
             stack.callback(self._finish)
-            inlet = Inlet(infos[0], self._ring_seconds)
+            inlet = Inlet(infos[0], self._ring_seconds, self._sensors)
             reader = self._prepare(inlet)
             stack.enter_context(_real_time())
             for listener in markers:  # first, for a sender that waits for the signal's consumer
@@ -149,7 +151,7 @@ class Live:
 
     def _reconnect(self, info: Any, old: Inlet, reader: Reader) -> None:
         try:
-            inlet = Inlet(info, self._ring_seconds)
+            inlet = Inlet(info, self._ring_seconds, self._sensors)
         except NeurotideError:  # it went again, or was a last echo of the old one
             return
         old.close()

@@ -15,6 +15,7 @@ from streamer.clock import Clock
 from streamer.errors import log
 from streamer.inlet import Inlet
 from streamer.markers import Event
+from streamer.ring import Cursor
 from streamer.step import LONGEST_CHUNK
 
 SILENCE = 1.0  # seconds without a sample, after which held samples are judged as they are
@@ -48,7 +49,7 @@ class Reader:
 
     def attach(self, inlet: Inlet) -> None:
         """Read from this inlet, which has not started yet."""
-        self._inlet, self.cursor, self._shift = inlet, inlet.ring.cursor(), None
+        self._inlet, self.cursor, self._shift = inlet, Cursor(inlet.ring, inlet.scales), None
         self.heard = time.monotonic()
 
     @property
@@ -65,17 +66,18 @@ class Reader:
 
     def pump(self, timeout: float) -> bool:
         """Pass on what has arrived, waiting up to `timeout` for it. True if samples came."""
-        if not self.cursor.wait(timeout):
+        if not self.cursor.waiting:
+            self._inlet.pull(timeout)
+        if not self.cursor.waiting:
             if self._held and time.monotonic() - self.heard > SILENCE:
                 self._place(*self._held, final=True)
             self._pass_markers()
             return False
-        skipped, raw, stamps = self.cursor.read(self._most)
+        skipped, data, stamps = self.cursor.read(self._most)
         if skipped:
             self._overrun(skipped)
         if self._shift is None:
             self._meet_clock(float(stamps[-1]))
-        data = raw * self._inlet.scales
         self._counts.received += skipped + len(stamps)
         if self._held:
             data, stamps = np.vstack([self._held[0], data]), np.append(self._held[1], stamps)

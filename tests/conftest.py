@@ -13,6 +13,7 @@ _scratch = tempfile.TemporaryDirectory(prefix="neurotide-tests-")
 _config = Path(_scratch.name) / "lsl_api.cfg"
 _config.write_text(lsl.THIS_MACHINE)
 os.environ["LSLAPICFG"] = str(_config)
+os.environ.setdefault("NEUROTIDE_CACHE", str(Path(_scratch.name) / "cache"))
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 settings.register_profile(

@@ -51,7 +51,7 @@ def feed(raw, pipeline, sizes=(100,), gap=None):
 
 def assert_same(ours, theirs, rtol=1e-9):
     """Two groups agree, to `rtol` of each variable's largest value."""
-    ours, theirs = ours.to_dataset(), theirs.to_dataset()
+    ours, theirs = (g.to_dataset() if isinstance(g, xr.DataTree) else g for g in (ours, theirs))
     assert set(ours.variables) == set(theirs.variables)
     for name, expected in theirs.variables.items():
         if expected.dtype.kind == "f":

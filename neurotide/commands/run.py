@@ -22,6 +22,9 @@ def run(
     markers: Annotated[
         list[str] | None, Option(metavar="NAME", help="A marker stream. May be repeated.")
     ] = None,
+    sensors: Annotated[
+        Path | None, Option(metavar="FILE", help="A recording with the places of the sensors.")
+    ] = None,
     publish: Publish = None,
     output: Results = None,
     duration: Duration = None,
@@ -55,8 +58,15 @@ def run(
         recording = Recording(read(file), duration=duration)
         whole = partial(recording.pieces, round(recording.description.rate))
         source, duration = Sender(recording.description, recording.pieces, speed, whole), None
+    geometry = None
+    if sensors is not None:
+        from sim.files import read
+
+        geometry = read(sensors).info
     lsl.load(network)
     default = DEFAULT_ADDRESS.replace("127.0.0.1", "0.0.0.0") if network else DEFAULT_ADDRESS
     publisher = Publisher(publish or default, network)
-    session = Session(steps=steps, publisher=publisher, output=output, window=view)
+    session = Session(
+        steps=steps, publisher=publisher, output=output, sensors=geometry, window=view
+    )
     session.run(source, markers or (), duration, timeout)

@@ -11,7 +11,7 @@ from streamer.description import Description
 from streamer.errors import NeurotideError
 from streamer.step import Context, Positive, SignalStep
 
-# A Kaiser-windowed sinc, in periods of the lower rate: flat to 0.4 of that rate, and 70 dB down
+# A Kaiser-windowed sinc, in periods of the lower rate: flat to 0.4 of that rate, and 65 dB down
 # from its Nyquist frequency on.
 _HALF_WIDTH, _CUTOFF, _BETA = 22, 0.45, 6.8
 _STEPS = 1024  # entries of the table for each period
@@ -42,7 +42,8 @@ class Resample(SignalStep):
         self._stretch = max(1.0, self._ratio)
         self._reach = math.ceil(_HALF_WIDTH * self._stretch)
         periods = np.linspace(0, _HALF_WIDTH, _HALF_WIDTH * _STEPS + 1)
-        window = np.i0(_BETA * np.sqrt(1 - (periods / _HALF_WIDTH) ** 2))
+        # Less 1, so that a tap at the very edge counts for nothing.
+        window = np.i0(_BETA * np.sqrt(1 - (periods / _HALF_WIDTH) ** 2)) - 1
         self._table = np.sinc(2 * _CUTOFF * periods) * window
         self._triggers = np.flatnonzero(np.array(description.types) == "stim")
         self._held: Chunk | None = None
@@ -104,7 +105,6 @@ def _interpolate(data: Floats, places: Floats, table: Floats, stretch: float) ->
             entry = min(abs(i - place) / stretch * _STEPS, len(table) - 1.000001)
             below = int(entry)
             weight = table[below] + (entry - below) * (table[below + 1] - table[below])
-            weight -= table[-1]  # so that a tap at the very edge counts for nothing
             total += weight
             x = data[min(max(i, 0), len(data) - 1)]
             for c in range(len(y)):
