@@ -42,6 +42,22 @@ def _size(delivery: Delivery) -> int:
     return _OVERHEAD + sum(array.nbytes for array in delivery.arrays.values())
 
 
+def _fault(delivery: Delivery) -> str | None:
+    """What a panel should not have to meet, beyond the shapes that the receiver checks."""
+    time = delivery.arrays.get("time")
+    if time is None or time.dtype.kind != "f" or not np.isfinite(time).all():
+        return "has no valid times"
+    assert delivery.schema is not None
+    for name, variable in delivery.schema.variables.items():
+        values = delivery.arrays.get(name)
+        if values is None:
+            if len(time) and not variable.standing:
+                return f"lacks '{name}'"
+        elif (values.dtype.kind == "U") != (variable.dtype == "str"):
+            return f"has the wrong type in '{name}'"
+    return None
+
+
 class Feed:
     """Follows whatever pipeline publishes at an address.
 
@@ -109,11 +125,10 @@ class Feed:
         self.heard = monotonic()
         if (run := delivery.header.get("run")) != self._run:
             self._run, self.status, self._held = run, {}, {}
-        time = delivery.arrays.get("time")
         if delivery.topic == STATUS:
             self.status = delivery.header
-        elif time is None or time.dtype.kind != "f" or not np.isfinite(time).all():
-            self.reject(f"A message on '{delivery.topic}' has no valid times.")
+        elif fault := _fault(delivery):
+            self.reject(f"A message on '{delivery.topic}' {fault}.")
         else:
             self._count += 1
             self._held.setdefault(delivery.topic, _Held()).add(self._count, delivery)

@@ -39,7 +39,7 @@ class Rolling:
         if not len(time):
             return
         if self._count and time[0] < self._time[self._count - 1]:
-            self._count = int(self.time.searchsorted(time[0]))
+            self.drop_from(time[0])
         if self._count + len(time) > len(self._time):
             most = max(2, self._most_bytes // (values[:1].nbytes + 8))
             time, values = time[-most:], values[-most:]
@@ -47,6 +47,10 @@ class Rolling:
         rows = slice(self._count, self._count + len(time))
         self._time[rows], self._values[rows] = time, values
         self._count = rows.stop
+
+    def drop_from(self, time: float) -> None:
+        """Forget the rows at this time and after it."""
+        self._count = int(self.time.searchsorted(time))
 
     def between(self, start: float, stop: float) -> tuple[Floats, Array]:
         """The times and the rows from `start` to `stop`, both included."""

@@ -14,9 +14,10 @@ from streamer.chunk import Floats, Mask
 from streamer.result import Array
 
 _CENTRE = np.array([0.0, 0.015, 0.04])  # of the head, in metres in the head frame
-_LEAST_RIM = 1.8  # radians from the vertex to the outline; the ring of Fpz and Oz is near π/2
+_EQUATOR = 0.84  # the radius of the ring of Fpz and Oz; what lies lower is squeezed in outside it
 _REACH = 0.55  # head radii from a sensor, beyond which a map stays blank
 _SMOOTH, _CELLS = 48, 192  # pixels across
+_STRIPES = np.indices((_CELLS, _CELLS)).sum(axis=0) % 8 == 0
 
 
 class Scalp:
@@ -31,7 +32,7 @@ class Scalp:
         self.labels = [labels[i] for i in self.placed.tolist()]
         x, y, z = (positions[self.placed] - _CENTRE).T
         polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-        radius = polar / max(_LEAST_RIM, 1.05 * polar.max(initial=0))
+        radius = np.interp(polar, [0, np.pi / 2, 2.3, np.pi], [0, _EQUATOR, 0.98, 1])
         self.xy = np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth)])
 
     @cached_property
@@ -93,11 +94,15 @@ class ScalpMap(QWidget):
             self.pixels = pixels.reshape(_SMOOTH, _SMOOTH, 4)
         self.update()
 
-    def show_colours(self, colours: Colours) -> None:
-        """Fill the patch around each channel with its colour, from (channel, rgba)."""
+    def show_colours(self, colours: Colours, hatched: Mask | None = None) -> None:
+        """Fill the patch around each channel from (channel, rgba), and hatch some in white."""
         if len(self.scalp.placed):
             table = np.vstack([colours[self.scalp.placed], style.rgba(style.PAPER)])
-            self.pixels = table.take(self.scalp.cells, axis=0).reshape(_CELLS, _CELLS, 4)
+            cells = self.scalp.cells.reshape(_CELLS, _CELLS)
+            if hatched is not None:
+                striped = _STRIPES & np.append(hatched[self.scalp.placed], False)[cells]
+                cells = np.where(striped, len(table) - 1, cells)
+            self.pixels = table.take(cells, axis=0)
         self.update()
 
     def sizeHint(self) -> QSize:

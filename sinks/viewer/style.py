@@ -16,6 +16,7 @@ PAPER, INK, MUTED, FAINT = "#ffffff", "#1c2430", "#5f6b7a", "#e3e7ec"
 # Okabe and Ito's palette.
 BLUE, SKY, ORANGE, GREEN = "#0072b2", "#56b4e9", "#e69f00", "#009e73"
 PURPLE, VERMILION, YELLOW = "#cc79a7", "#d55e00", "#f0e442"
+ALARM = "#b04400"  # vermilion, dark enough for text
 CATEGORIES = (BLUE, SKY, ORANGE, GREEN, PURPLE, INK, VERMILION, YELLOW)
 SEQUENTIAL, DIVERGING = "viridis", "CET-D1A"  # the second runs from blue through white to red
 

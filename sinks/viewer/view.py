@@ -3,11 +3,16 @@
 from collections import deque
 from typing import NamedTuple
 
+import numpy as np
+
+from sinks.receiver import Delivery
 from sinks.viewer.channels import Channels
 from sinks.viewer.rolling import Rolling
 from streamer.result import Schema
+from streamer.sink import SIGNAL
 
 _MOST_MARKS = 2000
+_LARGEST = 1e18  # leaves room to compute in single precision
 
 
 class Mark(NamedTuple):
@@ -15,6 +20,14 @@ class Mark(NamedTuple):
     label: str
     channel: str | None
     colour: str | None
+
+
+class Hole(NamedTuple):
+    """A stretch that the pipeline or the window did not get."""
+
+    start: float
+    stop: float
+    label: str
 
 
 class View:
@@ -32,8 +45,8 @@ class View:
     channels, rate, signal
         The signal after all signal steps. `signal` holds float32 rows (sample, channel) in SI
         units, with NaN for a bad sample, for `rolling.HISTORY` seconds.
-    marks
-        The latest markers, and what panels have marked.
+    marks, holes
+        The latest markers and what panels have marked; the latest gaps.
     changes
         Counts what the user changed; each change makes the window draw again.
     """
@@ -46,7 +59,25 @@ class View:
         self.span = 10.0
         self.channel = "Oz" if "Oz" in self.channels.labels else self.channels.labels[0]
         self.marks: deque[Mark] = deque(maxlen=_MOST_MARKS)
+        self.holes: deque[Hole] = deque(maxlen=_MOST_MARKS)
         self.changes = 0
+
+    def receive(self, delivery: Delivery) -> None:
+        """Keep the signal, markers and gaps."""
+        time, values = delivery.arrays["time"], delivery.arrays
+        if delivery.topic == SIGNAL and len(time):
+            usable = ~values["bad"] & (np.abs(values["data"]) < _LARGEST)
+            if delivery.missed and len(self.signal):
+                self.holes.append(Hole(self.now, float(time[0]), "missed by the viewer"))
+            self.signal.add(time, np.where(usable, values["data"], np.nan).astype(np.float32))
+            self.now = float(time[-1])
+        elif delivery.topic == "markers":
+            for at, label in zip(time, values["label"], strict=True):
+                self.mark(at, str(label))
+        elif delivery.topic == "gaps":
+            gaps = zip(time, values["duration"], values["lost"], values["cause"], strict=True)
+            for at, duration, lost, cause in gaps:
+                self.holes.append(Hole(at, at + duration, f"{lost:,} samples lost ({cause})"))
 
     def choose(self, channel: str) -> None:
         """Make this the chosen channel of the whole window."""
