@@ -35,11 +35,24 @@ def complain(text: str, kind: str = "error") -> None:
 class Notes(logging.Handler):
     """Shows what the library logs."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._tenths: dict[str, int] = {}
+
     def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno < logging.WARNING:
+        if (share := getattr(record, "progress", None)) is not None:
+            self._progress(record.getMessage(), share)
+        elif record.levelno < logging.WARNING:
             say(self.format(record))
         else:
             complain(self.format(record), record.levelname.lower())
+
+    def _progress(self, task: str, share: float) -> None:
+        """A bar for work that a step reports. Whole lines, as another display may be live."""
+        tenths = min(10, int(10 * share))
+        if tenths != self._tenths.get(task):
+            self._tenths[task] = tenths
+            say(f"{task} [{'##' * tenths:.<20}] {10 * tenths}%")
 
 
 def check_positive(**options: float | None) -> None:

@@ -20,6 +20,11 @@ BUILT_IN = {
     "tomography": "processors.tomography.step:Tomography",
     "emsica": "processors.emsica.step:Emsica",
     "remove": "processors.emsica.remove:Remove",
+    "quality": "processors.quality.step:Quality",
+    "feedback": "processors.feedback.step:Feedback",
+    "epochs": "processors.epochs.step:Epochs",
+    "stages": "processors.stages.step:Stages",
+    "decode": "processors.decode.step:Decode",
 }
 
 

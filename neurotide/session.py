@@ -19,6 +19,7 @@ from streamer.chain import Source
 from streamer.description import Description
 from streamer.errors import NeurotideError, log
 from streamer.live import FIND_SECONDS, Live
+from streamer.result import Result
 from streamer.sink import Sink
 from streamer.step import AnyStep
 
@@ -34,6 +35,17 @@ class Sender:
     pieces: Callable[[int], Source]  # given the chunk size
     speed: float = 1.0
     whole: Callable[[], Source] | None = None
+    respond: Callable[[str, Result], None] | None = None
+
+
+class _Subject(Sink):
+    """Closes the loop to a simulated subject."""
+
+    def __init__(self, respond: Callable[[str, Result], None]) -> None:
+        self._respond = respond
+
+    def write(self, name: str, result: Result, stamp: float) -> None:
+        self._respond(name, result)
 
 
 @dataclass(kw_only=True)
@@ -108,7 +120,7 @@ class Session:
         live = Live(
             self.steps,
             replay.source_id,
-            sinks,
+            [*sinks, _Subject(sender.respond)] if sender.respond else sinks,
             markers=[replay.markers_id, *markers],
             sensors=self.sensors,
             about=about,

@@ -136,7 +136,7 @@ class Publisher(Sink):
     def tend(self) -> None:
         """Greet new subscribers with what they missed, and note who listens to the view topics."""
         with self._lock:
-            while self._socket.get(_EVENTS) & _READABLE:
+            while int(self._socket.get(_EVENTS)) & _READABLE:
                 event = self._socket.recv()
                 if event[:1] == b"\x01":
                     self._subscriptions.add(event[1:])

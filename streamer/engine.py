@@ -48,6 +48,7 @@ class Engine:
         self._timeline = timeline
         self._ticker = Ticker(description)
 
+        self._marking = {node.name for node in self.nodes if "marker" in node.schema.variables}
         stages = [node for node in self.nodes if isinstance(node.step, SignalStep)]
         fast, heavy = share_out(self.nodes) if timeline else (self.nodes, [])
         fail = self._fail if timeline else None
@@ -129,6 +130,13 @@ class Engine:
             result = Result(time, result.values)
         for sink in sinks or self._sinks:
             sink.write(name, result, newest)
+        if name in self._marking and len(result.time):
+            marked = result.values["marker"] != ""
+            if marked.any():
+                markers = Result(result.time[marked], {"label": result.values["marker"][marked]})
+                for sink in self._sinks:
+                    sink.write("markers", markers, newest)
+                    sink.mark(markers)
 
     def _overrun(self, gap: Gap) -> None:
         log.warning(

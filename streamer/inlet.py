@@ -29,8 +29,8 @@ class Inlet:
     """A signal stream. It is described at once, and its samples flow after `start`.
 
     The inlet's thread only fills the ring, and does so whenever the fast lane is busy. When that
-    lane has nothing to do it calls `pull` itself, which saves waking a second thread for each chunk.
-    `lost` turns True when the source has gone, after its last samples have reached `ring`.
+    lane has nothing to do it calls `pull` itself, which saves waking a second thread for each
+    chunk. `lost` turns True when the source has gone, after its last samples have reached `ring`.
     """
 
     def __init__(self, info: Any, seconds: float = RING_SECONDS, sensors: Any = None) -> None:

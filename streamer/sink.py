@@ -27,6 +27,9 @@ class Sink:
     def write(self, name: str, result: Result, stamp: float) -> None:
         """Take a result. `stamp` is the time of the newest sample that went in."""
 
+    def mark(self, markers: Result) -> None:
+        """Take the markers that a step made. They were also written to the output `markers`."""
+
     def tend(self) -> None:
         """Do slow work. Live it is called many times a second, and never from a lane."""
 

@@ -10,6 +10,9 @@ A step is a dataclass whose fields are its settings. The engine promises it that
 - Calls come one at a time.
 
 The step promises that its results depend on the samples alone, and not on how they were chunked.
+
+A step makes markers with a text variable named `marker`: each row in which that is not empty goes
+out, and is recorded, as a marker. Other steps get them by naming the step among their `inputs`.
 """
 
 from collections.abc import Callable, Iterator, Mapping

@@ -1,5 +1,6 @@
 """`neurotide demo`."""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Option
@@ -42,4 +43,5 @@ def demo(
         ends_with_window=True,
     )
     description = simulation.description(f"demo-{scenario.casefold()}")
-    session.run(Sender(description, lambda size: simulation.pieces(size, duration)))
+    pieces = partial(simulation.pieces, duration=duration)
+    session.run(Sender(description, pieces, respond=simulation.respond))

@@ -11,6 +11,7 @@ from sim.recording import describe
 from streamer.chain import Piece
 from streamer.chunk import Chunk, Floats, Marker
 from streamer.description import Description
+from streamer.result import Result
 
 
 class Truth(NamedTuple):
@@ -41,6 +42,12 @@ class Scenario:
     def blocks(self) -> Iterator[tuple[Floats, list[Truth]]]:
         """Consecutive samples (sample, channel) in SI units, with the events that begin in them."""
         raise NotImplementedError
+
+    def respond(self, name: str, result: Result) -> None:
+        """In the demo, take a result of the pipeline, as a subject sees the screen.
+
+        It comes from another thread than `blocks`, and must not wait.
+        """
 
     def description(self, name: str) -> Description:
         return describe(self.info, name)

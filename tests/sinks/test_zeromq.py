@@ -121,7 +121,7 @@ def test_a_wrong_topic_and_a_silent_address_are_explained(publisher):
             next(live)
         greet(publisher)
         publisher.report({"state": "running"})
-        with pytest.raises(NeurotideError, match="publishes no 'stpe'. Did you mean 'step'"):
+        with pytest.raises(NeurotideError, match=r"publishes no 'stpe'. Did you mean 'step'"):
             live.get(20)
 
 
