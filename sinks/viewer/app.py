@@ -2,12 +2,14 @@
 
 import signal
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
 from sinks.viewer import style
 from sinks.viewer.window import Window
+
+_SCREEN_SHARE = 0.95  # the most that a new window takes, which leaves room for its frame
 
 
 def application() -> QApplication:
@@ -26,14 +28,18 @@ def application() -> QApplication:
 def show(address: str) -> None:
     """Run the window until it is closed, or until Ctrl-C."""
     app = application()
-    window = Window(address)
-    # Python runs these at the window's next tick.
+    # Python runs these at the window's next tick. The timer also serves before the loop has begun.
     kinds = (signal.SIGINT, signal.SIGTERM)
-    before = {kind: signal.signal(kind, lambda *_: app.exit()) for kind in kinds}
+    before = {
+        kind: signal.signal(kind, lambda *_: QTimer.singleShot(0, app.exit)) for kind in kinds
+    }
     try:
+        window = Window(address)
+        room = window.screen().availableSize() * _SCREEN_SHARE
+        window.resize(window.size().boundedTo(room))
         window.show()
         app.exec()
-    finally:
         window.close()
+    finally:
         for kind, handler in before.items():
             signal.signal(kind, handler)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QFontMetrics
+from PySide6.QtWidgets import QGraphicsItem
 
 from sinks.viewer.style import INK, PAPER, plain
 
@@ -27,6 +28,7 @@ def plot(x: str = "", y: str = "", title: str = "") -> pg.PlotWidget:
     widget.hideButtons()
     for side, text in (("bottom", x), ("left", y)):
         widget.getAxis(side).enableAutoSIPrefix(False)
+        widget.getAxis(side).setCacheMode(QGraphicsItem.CacheMode.DeviceCoordinateCache)
         if text:
             widget.setLabel(side, plain(text))
     if title:

@@ -8,15 +8,15 @@ from sinks.viewer.channels import Channels, usual_unit
 from sinks.viewer.envelope import quantile
 from streamer.result import Array
 
-_LADDER = (1, 2, 5)
-_ROOM = 4.0  # row distance over a typical channel's excursion
-_SLACK = 1.8  # how far the ideal scale may stray before the shown one follows
+_LADDER = (1, 1.5, 2, 3, 5, 7)
+_ROOM = 3.5  # row distance over a typical channel's excursion
+_SLACK = 1.6  # how far the ideal scale may stray before the shown one follows
 _WILD = 15.0  # times the excursion of its type's typical channel
-_RUNGS = (-60, 54)
+_RUNGS = (-120, 108)
 
 
 class Scales:
-    """A scale of 1, 2 or 5 times a power of ten, for each type of channel.
+    """A round scale for each type of channel.
 
     Attributes
     ----------
@@ -53,7 +53,7 @@ class Scales:
                 if rung is None or (
                     self.automatic and not 1 / _SLACK < ideal / _value(rung) < _SLACK
                 ):
-                    self._rungs[kind] = _within(round(3 * math.log10(ideal)))
+                    self._rungs[kind] = _within(round(len(_LADDER) * math.log10(ideal)))
 
     def zoom(self, steps: int) -> None:
         """Make the traces larger by so many rungs, and keep them so."""
@@ -73,7 +73,8 @@ class Scales:
 
 
 def _value(rung: int) -> float:
-    return _LADDER[rung % 3] * 10.0 ** (rung // 3)
+    power, place = divmod(rung, len(_LADDER))
+    return _LADDER[place] * 10.0**power
 
 
 def _within(rung: int) -> int:

@@ -54,6 +54,8 @@ class View:
     def __init__(self, signal: Schema) -> None:
         self.channels = Channels.of(signal)
         self.rate = float(signal.attrs["rate"])
+        if not self.rate > 0 or signal.variables["data"].dims != ("time", "channel"):
+            raise ValueError("the signal has no rate, or is not (time, channel)")
         self.signal = Rolling()
         self.now = 0.0
         self.span = 10.0
