@@ -1,7 +1,7 @@
 """Frames a second and memory of the viewer, beside plain pyqtgraph curves.
 
 A pipeline in another process publishes 64 channels at 1 kHz and their bands, in 10 ms chunks.
-A frame counts when Qt has painted it. The window is offscreen unless QT_QPA_PLATFORM says otherwise.
+A frame counts when Qt has painted it. The window is offscreen unless QT_QPA_PLATFORM is set.
 """
 
 import itertools

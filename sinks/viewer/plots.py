@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QGraphicsItem
 from sinks.viewer.style import INK, PAPER, plain
 
 TIME = "Time from now (s)"
-AXIS = 84  # pixels for a left axis with channel names
+_AXIS = 84  # pixels for a left axis with channel names
 _NAME, _LEAST_ROW = 64, 9  # pixels
 
 # Images are (row, column), with row 0 at the bottom.
@@ -33,6 +33,15 @@ def plot(x: str = "", y: str = "", title: str = "") -> pg.PlotWidget:
             widget.setLabel(side, plain(text))
     if title:
         widget.setTitle(plain(title))
+    return widget
+
+
+def over_time(y: str) -> pg.PlotWidget:
+    """A plot against time from now, in line with others of its kind."""
+    widget = plot(TIME, y)
+    widget.getAxis("left").setWidth(_AXIS)
+    widget.getAxis("bottom").setStyle(hideOverlappingLabels=False, maxTickLevel=1, tickLength=4)
+    widget.getPlotItem().setContentsMargins(0, 6, 6, 0)  # room for the labels at the ends
     return widget
 
 

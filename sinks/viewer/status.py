@@ -38,6 +38,7 @@ class StatusBar(QStatusBar):
     def __init__(self) -> None:
         super().__init__()
         self.setSizeGripEnabled(False)
+        self.setStyleSheet(f"QStatusBar {{ background: {style.FAINT} }} ::item {{ border: none }}")
         self.state, self.rate, self.loss = style.label(), style.label(), style.label()
         self.latency, self.trouble, self.message = style.label(), style.label(), style.label()
         for label in (self.state, self.rate, self.loss, self.latency, self.trouble, self.message):

@@ -36,8 +36,7 @@ class Traces(QWidget):
         self.view, self.scales = view, Scales(view.channels)
         self.picks = self.page = np.arange(len(view.channels))
         self.note = style.label(muted=True)
-        self.plot = plots.plot(plots.TIME, "Channel")
-        self.plot.getAxis("left").setWidth(plots.AXIS)
+        self.plot = plots.over_time("Channel")
         self.plot.invertY()
         self.bar = QScrollBar()
         self.curves = [pg.PlotCurveItem(pen=colour, connect="finite") for colour in _PENS]

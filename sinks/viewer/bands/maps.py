@@ -16,7 +16,7 @@ from streamer.result import Array, Schema
 
 WINDOW = 2.0  # seconds that are averaged; single frames flicker
 _MOST_MAPS = 12
-_FULL = 0.8  # the top of the colour scale, where a band becomes dominant
+_FULL = 0.6  # the top of the colour scale; the first of three skeletons gives its band 0.57
 
 
 class Maps(QWidget):

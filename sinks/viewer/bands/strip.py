@@ -20,10 +20,8 @@ class Strip:
     """A plot of colour indices (row, column) over the frames of a step. Row r lies at y = r."""
 
     def __init__(self, schema: Schema, view: View, y: str, colours: Colours) -> None:
-        self.plot = plots.plot(plots.TIME, y)
-        self.plot.getAxis("left").setWidth(plots.AXIS)
+        self.plot = plots.over_time(y)
         self.plot.setMinimumHeight(110)
-        self.plot.getPlotItem().setContentsMargins(0, 6, 0, 0)  # room for the top label
         self.image = pg.ImageItem(lut=colours)
         self.plot.addItem(self.image, ignoreBounds=True)
         self._view = view

@@ -43,7 +43,7 @@ class BandsPanel(Panel):
 
         layout = QGridLayout(self)
         layout.setContentsMargins(8, 6, 2, 2)
-        layout.setSpacing(2)
+        layout.setSpacing(4)
         layout.addWidget(self.notes[0], 0, 0, 1, 2)
         layout.addWidget(self.scalogram.plot, 1, 0)
         layout.addWidget(self.scalogram.key, 1, 1)
