@@ -1,0 +1,1 @@
+"""Interictal spike detection."""
