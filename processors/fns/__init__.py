@@ -1,0 +1,1 @@
+"""Flicker-noise spectroscopy: cross-correlators of pairs of channels."""

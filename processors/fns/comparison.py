@@ -1,0 +1,136 @@
+"""How far each pair is from a baseline stretch, or from the results of another recording."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from streamer.chunk import Floats
+from streamer.result import Array, Variable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MEASURES = {"asymmetry": "", "peak": "", "lag": "s"}  # and their units
+FEWEST = 4  # windows' worth of signal that a spread needs
+_CHANCE = 0.001  # that a normally distributed measure of an unchanged pair passes the limit
+_LEAST_SPREAD = 0.01  # of asymmetry and peak; that of lag is one sample
+
+
+def measures(values: Mapping[str, Array]) -> Floats:
+    """(measure, ...): the peak counts by its magnitude, as a rhythm flips its sign at random."""
+    return np.array([values["asymmetry"], np.abs(values["peak"]), values["lag"]], dtype=float)
+
+
+class Moments:
+    """Running mean and variance (measure, pair) by Welford's method, leaving NaN out."""
+
+    def __init__(self, pairs: int) -> None:
+        self.count = np.zeros(pairs, dtype=np.int64)
+        self._mean, self._squares = np.zeros((2, len(MEASURES), pairs))
+
+    def add(self, row: Floats) -> None:
+        known = ~np.isnan(row).any(axis=0)
+        self.count += known
+        step = np.where(known, row - self._mean, 0.0)
+        self._mean += step / np.maximum(self.count, 1)
+        self._squares += step**2 * (1 - 1 / np.maximum(self.count, 1))
+
+    @property
+    def mean(self) -> Floats:
+        return np.where(self.count > 0, self._mean, np.nan)
+
+    @property
+    def variance(self) -> Floats:
+        return self._squares / np.where(self.count > 1, self.count - 1, np.nan)
+
+
+class Comparison:
+    """Compares rows with `reference`, which must be complete before the first `compare`.
+
+    Parameters
+    ----------
+    fresh
+        The share of each of the reference's windows that the one before did not hold.
+    averaged
+        Rows are running averages: only the last one counts, and there is no spread to judge by.
+    """
+
+    def __init__(self, reference: Moments, fresh: float, averaged: bool, rate: float) -> None:
+        self.reference, self._fresh, self._averaged = reference, fresh, averaged
+        self._floor = np.array([[_LEAST_SPREAD], [_LEAST_SPREAD], [1 / rate]])
+        self._since = Moments(len(reference.count))
+        self._changed = np.zeros(len(reference.count), dtype=np.int64)
+        self._limit: Floats | None = None
+
+    def variables(self) -> dict[str, Variable]:
+        each = ("time", "pair")
+        variables = {
+            f"{name}_change": Variable(
+                each, "float32", unit, f"{_called(name)} less the reference's"
+            )
+            for name, unit in MEASURES.items()
+        }
+        if not self._averaged:
+            about = "the largest change, in standard deviations of the reference"
+            variables["score"] = Variable(each, "float32", about=about)
+            variables["changed"] = Variable(each, "bool", about="the score is beyond chance")
+        return variables
+
+    def pending(self) -> dict[str, Array]:
+        """The row of a window that comes before the baseline's end."""
+        return self._row(np.full((len(MEASURES), len(self._changed)), np.nan), np.inf)
+
+    def compare(self, row: Floats) -> dict[str, Array]:
+        if self._limit is None:
+            # Student's prediction interval, with overlapping windows counted for what they add.
+            worth = (self.reference.count - 1) * self._fresh + 1
+            worth = np.where(worth >= FEWEST - 1e-9, worth, np.nan)
+            self._limit = special.stdtrit(worth - 1, 1 - _CHANCE / 2) * np.sqrt(1 + 1 / worth)
+        if self._averaged:
+            self._since = Moments(len(self._changed))
+        self._since.add(row)
+        return self._row(row - self.reference.mean, self._limit)
+
+    @property
+    def compared(self) -> bool:
+        return bool((self._since.count * self.reference.count).any())
+
+    def summary(self, labels: list[str]) -> "xr.Dataset":
+        import xarray as xr
+
+        before, since = self.reference, self._since
+        change = since.mean - before.mean
+        effect = change / np.maximum(np.sqrt((before.variance + since.variance) / 2), self._floor)
+        columns = {}
+        for at, (name, unit) in enumerate(MEASURES.items()):
+            columns[f"{name}_reference"] = (
+                before.mean[at],
+                unit,
+                f"the reference's {_called(name)}",
+            )
+            columns[f"{name}_change"] = (change[at], unit, "difference of the means")
+            if not self._averaged:
+                columns[f"{name}_effect"] = (effect[at], "", "Cohen's d")
+        if not self._averaged:
+            judged = np.where((since.count > 0) & (before.count > 1), since.count, np.nan)
+            columns["changed_share"] = (self._changed / judged, "", "share of rows flagged")
+        variables = {
+            name: ("pair", values, {"long_name": about} | ({"units": unit} if unit else {}))
+            for name, (values, unit, about) in columns.items()
+        }
+        return xr.Dataset(variables, {"pair": labels})
+
+    def _row(self, change: Floats, limit: Floats | float) -> dict[str, Array]:
+        row: dict[str, Array] = {f"{n}_change": c for n, c in zip(MEASURES, change, strict=True)}
+        if not self._averaged:
+            spread = np.maximum(np.sqrt(self.reference.variance), self._floor)
+            row["score"] = (np.abs(change) / spread).max(axis=0)
+            row["changed"] = row["score"] > limit
+            self._changed += row["changed"]
+        return row
+
+
+def _called(name: str) -> str:
+    return "|peak|" if name == "peak" else name
