@@ -34,6 +34,9 @@ class Events(pg.GraphicsObject):
         def x_of(time: float) -> float:
             return box.left() + box.width() * min(max((time - start) / view.span, 0), 1)
 
+        if len(self.rows) == 1:  # no second row shows the scale
+            bar = to_pixels.mapRect(QRectF(0, -0.5, 0, 1))
+            painter.fillRect(QRectF(box.left() + 8, bar.top(), 3, bar.height()), QColor(style.INK))
         labels = []
         for hole in view.holes:
             if hole.stop >= start and hole.start <= view.now:

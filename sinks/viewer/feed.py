@@ -80,11 +80,12 @@ class Feed:
         self._run: Any = None
         self._held: dict[str, _Held] = {}
         self._count = 0
+        self._missed_before = 0
 
     @property
     def missed(self) -> int:
-        """Messages that were dropped because the window was too slow."""
-        return self._receiver.missed
+        """Messages of this run that were dropped because the window was too slow."""
+        return self._receiver.missed - self._missed_before
 
     def outputs(self) -> dict[str, Schema]:
         """Schemas by topic. That of a step includes the variables of its view topic."""
@@ -125,6 +126,7 @@ class Feed:
         self.heard = monotonic()
         if (run := delivery.header.get("run")) != self._run:
             self._run, self.status, self._held = run, {}, {}
+            self._missed_before = self._receiver.missed
         if delivery.topic == STATUS:
             self.status = delivery.header
         elif fault := _fault(delivery):

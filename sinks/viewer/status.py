@@ -78,7 +78,8 @@ class StatusBar(QStatusBar):
         _set(self.rate, f"rate {rate:.2f} Hz" if rate else "rate –")
         gaps = f" in {_count(report.gaps, 'gap')}" if report.gaps else ""
         sent = report.received + report.lost
-        _set(self.loss, f"lost {report.lost:,} of {sent:,}{gaps}", bool(report.lost or gaps))
+        loss = f"lost {report.lost:,} of {sent:,} samples{gaps}" if sent else "lost –"
+        _set(self.loss, loss, bool(report.lost or gaps))
         # A replay faster than real time stamps its samples in the future.
         latency = report.latency if running and report.latency is not None else -1
         _set(self.latency, f"latency {1e3 * latency:.1f} ms" if latency >= 0 else "latency –")

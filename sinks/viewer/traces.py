@@ -80,7 +80,7 @@ class Traces(QWidget):
         reach = np.where(wild, _WILD_REACH, _REACH).astype(np.float32)[:, None] * spacing
         y = np.arange(len(traces))[:, None] - traces.clip(-reach, reach) / spacing
         # A NaN lifts the pen: across each gap, and between one channel and the next.
-        longest = self._envelope.step + 1.5 / self.view.rate
+        longest = self._envelope.step + 2.5 / self.view.rate
         lifts = np.append(np.flatnonzero(np.diff(x) > longest) + 1, len(x))
         x, y = np.insert(x, lifts, 0.0), np.insert(y, lifts, np.nan, axis=1)
         chosen = [self.view.channels.labels[i] == self.view.channel for i in self.page.tolist()]
@@ -116,7 +116,8 @@ class Traces(QWidget):
 
     def _describe(self) -> None:
         scales, total = self.scales.describe(self.page), len(self.view.channels)
-        parts = [f"Row to row: {scales}, positive up" if scales else "The traces are flat"]
+        measure = "Row to row" if len(self.page) > 1 else "Bar"
+        parts = [f"{measure}: {scales}, positive up" if scales else "The traces are flat"]
         if len(self.page) < total:
             parts.append(f"{len(self.page)} of {total} channels")
         if self.scales.wild[self.page].any():

@@ -41,9 +41,9 @@ class Window(QMainWindow):
         waiting = style.label(
             f"Waiting for a pipeline at {self.feed.address}\n\n"
             "Start one with:  neurotide run PIPELINE --stream NAME\n"
-            "If it publishes elsewhere:  neurotide view ADDRESS",
-            muted=True,
+            "If it publishes elsewhere:  neurotide view ADDRESS"
         )
+        waiting.setStyleSheet("font-size: 13pt")
         waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.setCentralWidget(waiting)
         self.resize(*_SIZE)

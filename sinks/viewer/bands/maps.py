@@ -67,7 +67,8 @@ class Maps(QWidget):
         leading = np.nan_to_num(mean).argmax(axis=1)
         colours = self._colours[leading]
         weak = 2 * (dominant == leading).sum(axis=0) <= good
-        colours[(mean == 0).all(axis=1)] = style.rgba(style.PAPER)
+        flat = (mean == 0).all(axis=1)  # no skeleton at all, which is not a low intensity
+        colours[flat], mean[flat] = style.rgba(style.PAPER), np.nan
         colours[good == 0] = style.rgba(BAD_COLOUR)
         for widget in (self.dominant, *self.intensities):
             widget.chosen = self._view.channel

@@ -95,7 +95,7 @@ class Scalogram(Strip):
         ticks: list[tuple[float, str]] = []
         for hertz in sorted({low, high, *(edge for edge in edges if low < edge < high)}):
             row = float(self._row_of(np.array(hertz)))
-            if not ticks or row - ticks[-1][0] > len(self.freqs) / 14:
+            if not ticks or row - ticks[-1][0] > len(self.freqs) / 10:
                 ticks.append((row, f"{hertz:.3g}"))
         axis = self.plot.getAxis("left")
         axis.setStyle(hideOverlappingLabels=False, tickLength=4)

@@ -36,7 +36,7 @@ class Strip:
     @property
     def within(self) -> float:
         """How near a frame must be, to stand for a column. Frames fall on samples, so unevenly."""
-        return 0.9 * self._hop
+        return 1.1 * self._hop
 
     def times(self) -> Floats:
         """Of the columns, up to the newest frame that can have come. They are fixed in time."""

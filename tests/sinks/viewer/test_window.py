@@ -123,6 +123,8 @@ def test_a_frozen_window_returns_to_now_and_shows_what_it_missed():
         assert f"viewer missed {window.feed.missed:,} messages" in bar(window)
         missed = sum(hole.stop - hole.start - 0.01 for hole in window.view.holes)
         assert missed == pytest.approx(0.2 * window.feed.missed)
+        rig.begin(PASS, noise(1))
+        assert "missed" not in bar(window)
 
 
 def test_the_status_bar(monkeypatch):
@@ -130,7 +132,7 @@ def test_the_status_bar(monkeypatch):
         steps = {"slow": {"lag": 4.2}, "broken": {"failure": "<b>why</b>"}, "fine": {"lag": 0.1}}
         rig.settle(measured_rate=99.98, received=750, lost=250, gaps=1, latency=0.0021, steps=steps)
         assert bar(rig.window) == (
-            "running | rate 99.98 Hz | lost 250 of 1,000 in 1 gap | latency 2.1 ms | "
+            "running | rate 99.98 Hz | lost 250 of 1,000 samples in 1 gap | latency 2.1 ms | "
             "slow 4 s late  ·  broken failed | broken: <b>why</b>"
         )
         formats = {label.textFormat() for label in rig.window.findChildren(QLabel)}
