@@ -10,7 +10,7 @@ from sinks.viewer.feed import Feed
 
 _SILENT = 3.0  # seconds; a pipeline reports every second
 _LATE = 1.0  # seconds
-_NOTICE = 8.0  # seconds that a notice stays
+_NOTICE = 10.0  # seconds that a notice stays
 
 
 class _Step(msgspec.Struct):
@@ -49,10 +49,11 @@ class StatusBar(QStatusBar):
         self.message.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._report = Report()
         self._header: object = None
+        self._warnings: list[str] = []
         self._notice, self._notice_until = "", 0.0
 
     def notify(self, text: str) -> None:
-        """Show this for a while, in place of the newest warning."""
+        """Show this for a while."""
         self._notice, self._notice_until = text, monotonic() + _NOTICE
 
     def follow(self, feed: Feed, paused: bool) -> None:
@@ -84,11 +85,25 @@ class StatusBar(QStatusBar):
         latency = report.latency if running and report.latency is not None else -1
         _set(self.latency, f"latency {1e3 * latency:.1f} ms" if latency >= 0 else "latency –")
         _set(self.trouble, "  ·  ".join(_troubles(report, feed)), True)
-        notes = [feed.problem] * bool(feed.problem) + report.warnings
-        notes += [f"{name}: {step.failure}" for name, step in report.steps.items() if step.failure]
-        notes += [self._notice] * (monotonic() < self._notice_until)
-        _set(self.message, " ".join(notes[-1].split()) if notes else "")
-        self.message.setToolTip("".join(f"<p>{style.plain(note)}</p>" for note in notes))
+        self._tell([feed.problem] * bool(feed.problem) + report.warnings, report)
+
+    def _tell(self, warnings: list[str], report: Report) -> None:
+        """A failure stays. A warning may be out of date, so after a while it folds away."""
+        if warnings != self._warnings:
+            new = [warning for warning in warnings if warning not in self._warnings]
+            self._warnings = warnings
+            if new:
+                self.notify(f"Last warning: {new[-1]}")
+        failures = [
+            f"{name}: {step.failure}" for name, step in report.steps.items() if step.failure
+        ]
+        text = f"{_count(len(warnings), 'earlier warning')}: point here to read" if warnings else ""
+        if monotonic() < self._notice_until:
+            text = self._notice
+        elif failures:
+            text = failures[0]
+        _set(self.message, " ".join(text.split()))
+        self.message.setToolTip("".join(f"<p>{style.plain(n)}</p>" for n in failures + warnings))
 
 
 def _troubles(report: Report, feed: Feed) -> list[str]:

@@ -138,7 +138,11 @@ def test_the_status_bar(monkeypatch):
         formats = {label.textFormat() for label in rig.window.findChildren(QLabel)}
         assert formats == {Qt.TextFormat.PlainText}
         rig.settle(latency=-3.0, warnings=["old", "Mind the rate."])
-        assert bar(rig.window).endswith("latency – |  | Mind the rate.")
+        assert bar(rig.window).endswith("latency – |  | Last warning: Mind the rate.")
+        monkeypatch.setattr(status, "_NOTICE", -1)
+        rig.settle(warnings=["Mind the rate.", "<b>"])
+        assert bar(rig.window).endswith("2 earlier warnings: point here to read")
+        assert rig.window.status.message.toolTip() == "<p>Mind the rate.</p><p>&lt;b&gt;</p>"
         monkeypatch.setattr(status, "_SILENT", -1)
         rig.draw()
         assert "no word from the pipeline" in bar(rig.window)
