@@ -1,0 +1,1 @@
+"""Dipoles for events, by RAP-MUSIC, and their clusters."""

@@ -1,0 +1,186 @@
+"""Events as short spectra, and the noise that they are weighed against.
+
+A shift in time is then a phase, so the fits are the same at any sampling rate, and noise is made
+white in time by one weight for each frequency.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal.windows import tukey
+
+from processors.head import Sensors, whitener
+from streamer.chunk import Floats
+
+Spectrum = NDArray[np.complexfloating[Any, Any]]
+
+REACH = 0.128  # s on each side of an event; the inner half is not tapered
+GUARD = 0.04  # s before a peak that may belong to the event
+SEGMENTS, RENEWAL = 80, 40  # the noise comes from 20 s, and is renewed every 10 s
+_HIGHEST = 300.0  # Hz
+_SPIKE_BAND = 60.0  # Hz, where a typical spike's spectrum has fallen to 1/e
+_FLOOR = 0.005  # of the noise at 10–40 Hz: no frequency is trusted more than this allows
+_LOUD = 4.0  # times the median power: a segment with an artefact or a spike
+_FEWEST_SAMPLES = 8
+_SHRINKAGE = 0.001
+_WORTH = 20  # independent samples in a segment, within the spike band
+
+
+class Segments:
+    """The transform of a stretch of `length` samples, whose middle sample is time zero."""
+
+    def __init__(self, rate: float) -> None:
+        self.rate, self.half = rate, math.ceil(REACH * rate)
+        self.length = 2 * self.half
+        bins = np.arange(1, min(self.half, 1 + int(_HIGHEST * self.length / rate)))
+        self.freqs = bins * rate / self.length
+        self.spike_band = np.exp(-((self.freqs / _SPIKE_BAND) ** 2))
+        self.times = (np.arange(self.length) - self.half) / rate
+        self._taper = tukey(self.length, 0.5, sym=False)[:, None]
+
+    def level(self, window: Floats) -> Floats:
+        """Without the line through its two ends, where there is no event."""
+        end = max(1, self.length // 8)
+        window = window - window[0]  # so that a flat channel is exactly zero
+        first, last = window[:end].mean(axis=0), window[-end:].mean(axis=0)
+        ramp = (np.arange(self.length) - (end - 1) / 2) / (self.length - end)
+        return window - first - np.outer(ramp, last - first)
+
+    def spectrum(self, window: Floats) -> Spectrum:
+        """(freq, channel) of (sample, channel): the Fourier integral, in the unit times seconds."""
+        centred = np.fft.ifftshift(self.level(window) * self._taper, axes=0)
+        return np.fft.rfft(centred, axis=0)[1 : 1 + len(self.freqs)] / self.rate
+
+    def signal(self, spectrum: Spectrum, times: Floats) -> Floats:
+        """(time, channel): the inverse, at any times."""
+        turns = np.exp(2j * np.pi * np.outer(times, self.freqs))
+        return 2 * self.freqs[0] * (turns @ spectrum).real
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The background of an event.
+
+    Attributes
+    ----------
+    whitener
+        (rank, channel).
+    spectra
+        (segment, freq, rank): the whitened background. It has no segment if too little was seen.
+    """
+
+    segments: Segments
+    whitener: Floats
+    spectra: Spectrum
+
+    def weights(self, axes: Floats | None = None) -> Floats:
+        """(freq,): what makes the noise white in time, along these (rank, axis) or along all."""
+        spectra = self.spectra if axes is None else _times(self.spectra, axes)
+        if not spectra.any():
+            return np.ones(len(self.segments.freqs))
+        return _weights(self.segments.freqs, _power(spectra).mean(axis=(0, 2)) / 2)
+
+    def even(self, axes: Floats) -> Floats:
+        """A few (rank, axis) mixed to be white again: that takes less data than all channels do."""
+        if not self.spectra.any():
+            return axes
+        band = self.weights(axes) * self.segments.spike_band
+        powers, turn = np.linalg.eigh(_scatter(_times(self.spectra, axes), band))
+        shrinkage = _shrinkage(len(powers), _WORTH * len(self.spectra))
+        return axes @ turn / np.sqrt((1 - shrinkage) * powers / powers.mean() + shrinkage)
+
+
+def _power(spectra: Spectrum) -> Floats:
+    return np.square(spectra.real, dtype=float) + np.square(spectra.imag, dtype=float)
+
+
+def _times(spectra: Spectrum, matrix: Floats) -> Spectrum:
+    """`spectra @ matrix`, as one product."""
+    rows = spectra.reshape(-1, len(matrix)) @ matrix.astype(spectra.dtype)
+    return rows.reshape(*spectra.shape[:2], matrix.shape[1])
+
+
+def _scatter(spectra: Spectrum, weights: Floats) -> Floats:
+    """The covariance between the channels of (segment, freq, channel), after a filter."""
+    heard = weights > 0.02 * weights.max()
+    parts = np.concatenate([spectra.real[:, heard], spectra.imag[:, heard]]) * weights[heard, None]
+    rows = parts.reshape(-1, spectra.shape[2])
+    return rows.T @ rows / len(rows)
+
+
+def _weights(freqs: Floats, power: Floats) -> Floats:
+    typical = power[(freqs >= 10) & (freqs <= 40)].mean()
+    return 1 / np.sqrt(power + _FLOOR * max(typical, 1e-6 * power.max()))
+
+
+def _shrinkage(dimensions: int, samples: float) -> float:
+    return min(1.0, _SHRINKAGE + 0.1 * (dimensions / samples) ** 2)
+
+
+def noise_of(sensors: Sensors, segments: Segments, spectra: Spectrum) -> Noise:
+    """From event-free (segment, freq, channel). The frequencies that tell most count most."""
+    live = spectra.any(axis=(1, 2))
+    if not live.any():
+        white = whitener(sensors)
+        return Noise(segments, white, np.zeros((1, len(segments.freqs), len(white)), np.complex64))
+    spectra = spectra[live]
+    power = _power(spectra)
+    typical = np.median(power.mean(axis=1), axis=0)
+    power = power @ (1 / np.where(typical > 0, typical, np.inf))
+    if not power.any():
+        power = _power(spectra).sum(axis=2)
+    loudness = power @ (_weights(segments.freqs, power.mean(axis=0)) * segments.spike_band) ** 2
+    calm = loudness <= _LOUD * np.median(loudness)
+    spectra = spectra[calm]
+    band = _weights(segments.freqs, power[calm].mean(axis=0)) * segments.spike_band
+    samples = min(_WORTH, len(segments.freqs)) * len(spectra)
+    white = whitener(sensors, _scatter(spectra, band), samples, _shrinkage(len(sensors), samples))
+    return Noise(segments, white, _times(spectra, white.T))
+
+
+class Background:
+    """Keeps the recent segments of a stream, on a grid that the sample index fixes.
+
+    `late` is how many seconds may pass between an event and the call for its noise.
+    """
+
+    def __init__(self, sensors: Sensors, segments: Segments, late: float) -> None:
+        self._sensors, self._segments = sensors, segments
+        most = SEGMENTS + RENEWAL + math.ceil(late / (2 * REACH)) + 2
+        self._kept: deque[tuple[int, Spectrum]] = deque(maxlen=most)
+        self._latest: tuple[int, Noise] | None = None
+
+    def add(self, start: int, window: Floats) -> None:
+        self._kept.append((start, self._segments.spectrum(window).astype(np.complex64)))
+
+    def before(self, peak: int, events: Sequence[int], baseline: Floats) -> Noise:
+        """The noise for the event at sample `peak`, from segments that hold none of `events`.
+
+        Where there is none, it comes from the `baseline` (sample, channel) just before it.
+        """
+        length = self._segments.length
+        count = max(0, peak - round(GUARD * self._segments.rate)) // length
+        # The first estimates are poor, so they are renewed sooner.
+        step = RENEWAL if count >= RENEWAL else max(1, 2 ** count.bit_length() // 4)
+        end = count // step * step * length
+        if self._latest is not None and self._latest[0] == end:
+            return self._latest[1]
+        kept = [entry for entry in self._kept if entry[0] + length <= end][-SEGMENTS:]
+        middles = np.array([start + length // 2 for start, _ in kept])
+        apart = abs(middles[:, None] - np.array(events)).min(axis=1, initial=length)
+        free = apart > 0.55 * length
+        if 5 * free.sum() < len(free):  # a long burst: the quieter segments have to do
+            free[:] = True
+        spectra = [spectrum for (_, spectrum), ok in zip(kept, free, strict=True) if ok]
+        if spectra:
+            self._latest = (end, noise_of(self._sensors, self._segments, np.array(spectra)))
+            return self._latest[1]
+        covariance = np.cov(baseline.T) if len(baseline) >= _FEWEST_SAMPLES else None
+        white = whitener(self._sensors, covariance, samples=0, shrinkage=1.0)
+        none = np.empty((0, len(self._segments.freqs), len(white)), np.complex64)
+        return Noise(self._segments, white, none)

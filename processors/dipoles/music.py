@@ -1,0 +1,104 @@
+"""RAP-MUSIC (Mosher and Leahy 1999, doi:10.1109/78.740118) with free orientations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from processors.dipoles.background import Noise, Spectrum
+from processors.head.template import Singles
+from streamer.chunk import Floats
+
+_BLOCK = 1024  # vertices at a time, to stay in the processor's cache
+_SILENT = 1e-4  # of a vertex's loudest direction: MEG's radial one, in single precision
+_FINALISTS = 24
+_WINDOW = 0.025  # s on each side of the event's time
+_MOST_SOURCES = 3
+_WEAKEST = 0.3  # of the largest singular value
+
+
+class Dipole(NamedTuple):
+    """`orientation` is a unit vector, and `topography` (rank,) the whitened field of 1 A·m."""
+
+    vertex: int
+    orientation: Floats
+    correlation: float
+    topography: Floats
+
+
+class Music:
+    """Scans a lead field `free` (vertex, xyz, channel) under one `whitener` (rank, channel).
+
+    A vertex's subspace correlation needs only its 3 × 3 Gram matrix and its products with the
+    signal subspace, so a scan is one pass over the lead field, which is never projected.
+    """
+
+    def __init__(self, free: Singles, whitener: Floats) -> None:
+        self.whitener, self._free = whitener, free
+        self._grams = np.empty((len(free), 3, 3))
+        single = np.ascontiguousarray(whitener.T, dtype=np.float32)
+        for at in range(0, len(free), _BLOCK):
+            some = free[at : at + _BLOCK]
+            white = (some.reshape(-1, some.shape[2]) @ single).reshape(len(some), 3, -1)
+            self._grams[at : at + _BLOCK] = np.einsum("vic,vjc->vij", white, white)
+        power = np.trace(self._grams, axis1=1, axis2=2)
+        self._ridge = (1e-6 * power + 1e-30 * power.max())[:, None, None] * np.eye(3)
+
+    def scan(self, subspace: Floats) -> list[Dipole]:
+        """One dipole for each column of an orthonormal, whitened `subspace` (rank, source)."""
+        found: list[Dipole] = []
+        taken = np.empty((len(subspace), 0))
+        for _ in range(subspace.shape[1]):
+            left = subspace - taken @ (taken.T @ subspace)
+            probes = (self.whitener.T @ np.hstack([taken, left])).astype(np.float32)
+            products = self._free.reshape(-1, len(probes)) @ probes
+            products = products.reshape(len(self._free), 3, -1).astype(float)
+            lost, signal = products[..., : len(found)], products[..., len(found) :]
+            grams = self._grams - lost @ lost.mT + self._ridge
+            squares = np.linalg.eigvalsh(signal.mT @ np.linalg.solve(grams, signal))[:, -1]
+            finalists = np.sort(np.argsort(squares)[-_FINALISTS:])
+            dipoles = [self._exact(int(vertex), taken, left) for vertex in finalists]
+            found.append(max(dipoles, key=lambda dipole: dipole.correlation))
+            taken = np.linalg.qr(np.column_stack([dipole.topography for dipole in found]))[0]
+        return found
+
+    def _exact(self, vertex: int, taken: Floats, left: Floats) -> Dipole:
+        field = self.whitener @ self._free[vertex].T
+        spans, gains, axes = np.linalg.svd(field - taken @ (taken.T @ field), full_matrices=False)
+        heard = gains > _SILENT * gains[0]
+        if not heard.any():
+            return Dipole(vertex, axes[0], 0.0, field @ axes[0])
+        mixes, cosines, _ = np.linalg.svd(spans[:, heard].T @ left)
+        orientation = (mixes[:, 0] / gains[heard]) @ axes[heard]
+        orientation /= np.linalg.norm(orientation)
+        return Dipole(vertex, orientation, min(1.0, float(cosines[0])), field @ orientation)
+
+
+class Locator:
+    """Finds the strongest dipole of an event."""
+
+    def __init__(self, free: Singles) -> None:
+        self._free = free
+        self._music: Music | None = None
+
+    def __call__(self, spectrum: Spectrum, noise: Noise) -> tuple[Dipole, float]:
+        """The dipole, turned so that its moment at the peak is positive, and that moment in A·m."""
+        if self._music is None or self._music.whitener is not noise.whitener:
+            self._music = Music(self._free, noise.whitener)
+        segments = noise.segments
+        white, weights = spectrum @ noise.whitener.T, noise.weights() * segments.spike_band
+        times = np.linspace(-_WINDOW, _WINDOW, 25)
+        spans, strengths, _ = np.linalg.svd(
+            segments.signal(white * weights[:, None], times).T, full_matrices=False
+        )
+        # What the background alone reaches in such a window is not a source.
+        quiet = [segments.signal(s * weights[:, None], times) for s in noise.spectra[-16:]]
+        reach = np.median([np.linalg.norm(window, 2) for window in quiet]) if quiet else 0.0
+        count = (strengths > max(_WEAKEST * strengths[0], 1.5 * reach)).sum()
+        dipoles = self._music.scan(spans[:, : np.clip(count, 1, min(_MOST_SOURCES, len(spans)))])
+        fields = np.column_stack([dipole.topography for dipole in dipoles])
+        moments = np.linalg.lstsq(fields, segments.signal(white, times).T)[0]
+        best = int((np.linalg.norm(moments, axis=1) * np.linalg.norm(fields, axis=0)).argmax())
+        peak = moments[best, abs(moments[best]).argmax()]
+        dipole, sign = dipoles[best], -1.0 if peak < 0 else 1.0
+        turned = {"orientation": sign * dipole.orientation, "topography": sign * dipole.topography}
+        return dipole._replace(**turned), float(abs(peak))  # type: ignore[arg-type]
