@@ -1,0 +1,1 @@
+"""Stage maps: band intensity between a cue and the onset of movement."""
