@@ -1,0 +1,1 @@
+"""Decoders: CSP with LDA for movement, and CCA for flicker."""
