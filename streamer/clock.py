@@ -140,7 +140,7 @@ class Clock:
                 return self._pass(stamps)
             if span >= 1.0 and trend.min() > 0.25 * trend.max():  # another rate
                 fit.restart(self.index, stamps)
-                self._steer()
+                self._steer(len(stamps))
                 return self._tolerate(stamps)
 
         floor = max(0.5 * fit.period, scatter, _FIRST_FLOOR * (fit.seconds < _FIRST_SECONDS))
@@ -173,7 +173,7 @@ class Clock:
 
     def _accept(self, stamps: Floats, low: float, high: float) -> Verdict:
         if self._fit.add(self.index, stamps, low, high):
-            self._steer()
+            self._steer(len(stamps))
         return self._pass(stamps)
 
     def _pass(self, stamps: Floats) -> Verdict:
@@ -191,11 +191,11 @@ class Clock:
             clock = max(clock, self.timeline.ahead(now - 0.5 / self._rate))
         self.timeline.extend(now, clock, self._fit.period * self._rate)
 
-    def _steer(self) -> None:
-        """Bend the timeline towards the fit, without a jump."""
+    def _steer(self, samples: int) -> None:
+        """Bend the timeline towards the fit, without a jump, and not past it within `samples`."""
         now, slope = self.index / self._rate, self._fit.period * self._rate
         clock = self.timeline.ahead(now)
-        pull = (self._target() - clock) / _STEERING
+        pull = (self._target() - clock) / max(_STEERING, 2 * samples / self._rate)
         self.timeline.extend(now, clock, slope + min(max(pull, -0.5 * slope), 0.5 * slope))
 
 

@@ -1,12 +1,16 @@
 """One connection to an LSL outlet, and the watch for its successor."""
 
 import contextlib
+import math
 import statistics
+import weakref
 from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from streamer import lsl
 from streamer.errors import NeurotideError
+from streamer.shifts import Shifts
 
 PATIENCE = 5.0  # seconds for an outlet to answer
 _CLOCK_JUMP = 0.1
@@ -15,18 +19,40 @@ _CLOCK_JUMP = 0.1
 class Connection:
     """A `pylsl.StreamInlet` that reports a lost source, and leaves the stamps as they are."""
 
-    def __init__(self, info: Any, queue_seconds: int = 360) -> None:
+    def __init__(self, info: Any, queue_seconds: int, shifts: Shifts) -> None:
         self._pylsl = pylsl = lsl.load()
         self.name, self.uid, self.source_id = info.name(), info.uid(), info.source_id()
         self.errors = (pylsl.util.LostError, pylsl.util.TimeoutError)
         # liblsl's own recovery would bring a changed stream back under its old description.
         self.inlet = pylsl.StreamInlet(info, queue_seconds, recover=False, as_numpy=True)
         self._corrections: deque[float] = deque(maxlen=9)
-        self.correction = 0.0  # added to a stamp, it gives this machine's clock
+        self._correction, self._shifts = 0.0, shifts
+        self._shift: float | None = None
+        self._newest = 0.0
+        self._xml = ""
         self.update_correction()  # starts the first measurement, which takes 0.6 s
+
+    @property
+    def offset(self) -> float:
+        """Added to a stamp, this gives the LSL clock of this machine."""
+        return self._correction + (self._shift or 0.0)
+
+    def meet(self, stamp: float) -> None:
+        """Note the newest stamp. The first shows which clock the sender uses."""
+        self._newest = stamp + self._correction
+        if self._shift is None:
+            self._shift = self._shifts.find(self.name, self._newest, self._newest_stamp())
+
+    def _newest_stamp(self) -> Callable[[], float]:
+        me = weakref.ref(self)  # or a closed connection would live on, and stay subscribed
+        return lambda: alive._newest if (alive := me()) else math.inf
 
     def describe(self) -> str:
         """The XML of the full description."""
+        self._xml = self._xml or self._ask()
+        return self._xml
+
+    def _ask(self) -> str:
         try:
             info = self.inlet.info(PATIENCE)
         except self.errors:
@@ -38,6 +64,7 @@ class Connection:
 
     def open(self) -> None:
         """Subscribe. Samples pushed from now on arrive."""
+        self.describe()
         try:
             self._note(self.inlet.time_correction(PATIENCE))
             self.inlet.open_stream(PATIENCE)
@@ -50,11 +77,11 @@ class Connection:
             self._note(self.inlet.time_correction(0.0))
 
     def _note(self, correction: float) -> None:
-        if abs(correction - self.correction) > _CLOCK_JUMP:
+        if abs(correction - self._correction) > _CLOCK_JUMP:
             self._corrections.clear()
         if correction not in self._corrections:
             self._corrections.append(correction)
-            self.correction = statistics.median(self._corrections)
+            self._correction = statistics.median(self._corrections)
 
     def _silent(self) -> NeurotideError:
         return NeurotideError(

@@ -8,13 +8,14 @@ from typing import Any
 
 from streamer import kernels, lsl
 from streamer.connection import Connection
-from streamer.declaration import read_declaration
+from streamer.corrections import Corrections
+from streamer.declaration import MOST_CHANNELS, read_declaration
 from streamer.errors import NeurotideError
 from streamer.ring import Ring
-from streamer.sensors import with_sensors
+from streamer.shifts import Shifts
 
 RING_SECONDS = 30.0
-MOST_CHANNELS, MOST_VALUES = 4096, 50e6  # the latter each second
+MOST_VALUES = 50e6  # each second
 _RING_VALUES = 1 << 25
 _PULL_SECONDS = 0.25
 _STAND_BY = 0.1  # seconds without a pull, after which the inlet's thread does it
@@ -33,7 +34,13 @@ class Inlet:
     chunk. `lost` turns True when the source has gone, after its last samples have reached `ring`.
     """
 
-    def __init__(self, info: Any, seconds: float = RING_SECONDS, sensors: Any = None) -> None:
+    def __init__(
+        self,
+        info: Any,
+        shifts: Shifts,
+        corrections: Corrections | None = None,
+        seconds: float = RING_SECONDS,
+    ) -> None:
         name, rate, channels = info.name(), info.nominal_srate(), info.channel_count()
         if not lsl.carries_signal(info):
             raise NeurotideError(
@@ -45,10 +52,11 @@ class Inlet:
                 f"'{name}' declares {channels} channels at {rate:g} Hz. The limits are "
                 f"{MOST_CHANNELS} channels and {MOST_VALUES:g} values a second: send fewer."
             )
-        self.connection = Connection(info, lsl.queue_seconds(rate, channels))
-        self.description, self.scales, self.warnings = read_declaration(self.connection.describe())
-        if sensors is not None:
-            self.description = with_sensors(self.description, sensors)
+        self.connection = Connection(info, lsl.queue_seconds(rate, channels), shifts)
+        declared = read_declaration(self.connection.describe())
+        declared = corrections.apply(declared) if corrections else declared
+        self.description, self.scales = declared.description, declared.scales
+        self.warnings = declared.warnings
         capacity = math.ceil(min(seconds * rate, _RING_VALUES / channels))
         block = math.ceil(min(_PULL_SECONDS * rate, capacity / 4))
         self.ring = Ring(capacity, block, channels, self.connection.inlet.np_dtype)
@@ -97,7 +105,9 @@ class Inlet:
         count = function(inlet, rows, stamps, most * channels, most, timeout, error) // channels
         if self._error.value:
             self.lost = True
-        self.ring.written += count
+        if count:
+            self.connection.meet(self.ring.stamps.item(at + count - 1))
+            self.ring.written += count
         return int(count)
 
     def _stand_by(self) -> None:

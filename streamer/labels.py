@@ -7,6 +7,10 @@ BRAIN_TYPES = frozenset({"eeg", "mag", "grad", "meg", "seeg", "ecog", "dbs"})
 VOLTAGE_TYPES = frozenset({"eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg"})
 TYPES = BRAIN_TYPES | VOLTAGE_TYPES | {"ref_meg", "stim", "resp", "misc"}
 
+_NOT_SIGNALS = (
+    "aux counter samplecounter timestamp time interpolated battery hardwaremarker sao2 spo2 temp "
+    "acc accel accx accy accz gyro gyrox gyroy gyroz"
+)
 _TYPE_WORDS = {kind: kind for kind in TYPES} | {
     "exg": "eeg",
     "ieeg": "seeg",
@@ -16,7 +20,7 @@ _TYPE_WORDS = {kind: kind for kind in TYPES} | {
     "megmag": "mag",
     "meggrad": "grad",
     **dict.fromkeys(["trigger", "trig", "trg", "marker", "markers", "status", "sti"], "stim"),
-    **dict.fromkeys(["aux", "counter", "timestamp", "sao2", "spo2", "temp"], "misc"),
+    **dict.fromkeys(_NOT_SIGNALS.split(), "misc"),
 }
 _ROWS = "Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I N A M"
 _ROW_SPELLING = {row.casefold(): row for row in _ROWS.split()}
@@ -63,5 +67,6 @@ def type_named(word: str) -> str | None:
 
 def type_from_label(label: str) -> str | None:
     """The type that a label gives away, as `ECG2`, `EOG left` and `Status` do."""
-    word = re.match(r"\s*(sao2|spo2|[a-z]+)", label, re.IGNORECASE)
-    return type_named(word[1]) if word else None
+    words = re.findall(r"sao2|spo2|[a-z]+", label, re.IGNORECASE)
+    kinds = [type_named(word) for word in words[:1] + words[-1:]]  # `Right AUX` too
+    return next((kind for kind in kinds if kind not in (None, "eeg")), kinds[0] if kinds else None)

@@ -1,47 +1,52 @@
-"""A pipeline on a live stream: connecting, stalls, restarts and stopping."""
+"""A pipeline on live streams."""
 
 import contextlib
 import gc
 import sys
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from time import monotonic
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from streamer import lsl
-from streamer.chain import Source
-from streamer.connection import Watch
+from streamer.chain import Piece, Source
+from streamer.corrections import Corrections
 from streamer.engine import BACKLOG, Engine
 from streamer.errors import NeurotideError, log
+from streamer.follower import STALL, Follower
 from streamer.inlet import RING_SECONDS, Inlet
-from streamer.markers import Event, MarkerInlet
-from streamer.reader import Counts, Reader
+from streamer.markers import MarkerInlet, MarkerQueue
+from streamer.merge import Joiner, Merger, merged
+from streamer.reader import Counts
+from streamer.shifts import Shifts
 from streamer.sink import Sink
 from streamer.status import Monitor
 from streamer.step import AnyStep
+from streamer.tap import Tap
 
 FIND_SECONDS = 10.0
-_STALL = 1.2  # seconds without a sample
 _BREATH = 0.1  # the longest wait between looks at `stop`
+_GLANCE = 0.002  # the same, when other streams need their turn
 _TEND = 0.1
 _PATIENCE = 1.0  # for heavy lanes at a stop
 
 
 class Live:
-    """Runs steps on an LSL stream. `run` is the fast lane, and returns when `stop` is set.
+    """Runs steps on LSL streams. `run` is the fast lane, and returns when `stop` is set.
+
+    The first of `streams` sets the rate; the others add their channels. `corrections` are keyed by
+    the names in `streams`. With `own_sender`, silence is no stall: the caller does the sending.
 
     Attributes
     ----------
-    state
-        `starting`, `running`, `stalled` (connected, but silent), `reconnecting` or `stopped`.
     running
         Set once samples are being taken.
     expected
-        Set it to the number of samples that the sender has sent in all: the run then ends when they
-        have arrived, and waits for heavy lanes to finish them.
+        Set it to the number of samples that the first stream has sent in all: the run then ends
+        when they have arrived, and waits for heavy lanes to finish them.
     failures
         What went wrong without ending the run.
     """
@@ -49,130 +54,134 @@ class Live:
     def __init__(
         self,
         steps: Sequence[AnyStep],
-        stream: str,
+        streams: str | Sequence[str],
         sinks: Sequence[Sink],
         *,
         markers: Sequence[str] = (),
-        sensors: Any = None,
+        corrections: Mapping[str, Corrections] | None = None,
+        tap: Tap | None = None,
         about: Mapping[str, Any] | None = None,
         recording: Callable[[], Source] | None = None,
+        own_sender: bool = False,
         ring_seconds: float = RING_SECONDS,
         backlog: float = BACKLOG,
     ) -> None:
-        self.state = "starting"
         self.stop, self.running = threading.Event(), threading.Event()
         self.expected: int | None = None
-        self.counts = Counts()
         self.failures: list[str] = []
-        self._steps, self._stream, self._sinks = steps, stream, sinks
-        self._marker_names, self._about, self._recording = list(markers), about, recording
-        self._ring_seconds, self._backlog = ring_seconds, backlog
-        self._sensors = sensors
-        self._events: deque[Event] = deque()
-        self._monitor = Monitor(self.counts)
+        self._streams = [streams] if isinstance(streams, str) else list(streams)
+        self._marker_names, self._corrections = list(markers), corrections or {}
+        self._sinks, self._tap, self._ring_seconds = sinks, tap, ring_seconds
+        self._new_engine = partial(
+            Engine, steps, sinks=sinks, about=about, recording=recording, backlog=backlog
+        )
+        self._markers, self._monitor = MarkerQueue(), Monitor()
+        self._followers: list[Follower] = []
         self._engine: Engine | None = None
-        self._reader: Reader | None = None
-        self._inlet: Inlet | None = None
+        self._merger: Merger | None = None
+        self._patient, self._stopped = not own_sender, False
+
+    @property
+    def state(self) -> str:
+        """`starting`, `stopped`, or the state of the first stream that is not `running`."""
+        states = [follower.state for follower in self._followers] or ["starting"]
+        return (
+            "stopped" if self._stopped else next((s for s in states if s != "running"), "running")
+        )
+
+    @property
+    def counts(self) -> Counts:
+        """Of the first stream."""
+        return self._followers[0].counts if self._followers else Counts()
 
     def run(self, duration: float | None = None, timeout: float = FIND_SECONDS) -> None:
         """Look for the streams for `timeout` seconds, then run for `duration` or until told."""
         with self._housekeeping(), contextlib.ExitStack() as stack:
-            infos = lsl.find(self._stream, self._marker_names, timeout, self.stop)
+            infos = lsl.find(self._streams, self._marker_names, timeout, self.stop)
             if infos is None:
                 return
-            markers = [
-                MarkerInlet(name, info, self._events)
-                for name, info in zip(self._marker_names, infos[1:], strict=True)
+            shifts, count = Shifts(), len(self._streams)
+            listeners = [
+                MarkerInlet(name, info, self._markers, shifts, self._tap)
+                for name, info in zip(self._marker_names, infos[count:], strict=True)
             ]
-            stack.callback(self._finish)
-            inlet = Inlet(infos[0], self._ring_seconds, self._sensors)
-            reader = self._prepare(inlet)
+            self._followers = [
+                self._follower(name, info, shifts)
+                for name, info in zip(self._streams, infos[:count], strict=True)
+            ]
+            stack.callback(self._end_engine)
+            for follower in self._followers:
+                stack.callback(follower.close)
+            self._begin_engine()
             stack.enter_context(_real_time())
-            for listener in markers:  # first, for a sender that waits for the signal's consumer
+            for listener in listeners:  # first, for a sender that waits for the signal's consumer
                 stack.callback(listener.close)
                 listener.start()
-            self._start(inlet, reader)
+            for follower in reversed(self._followers):
+                follower.start()
             self.running.set()
             self._follow(monotonic() + (duration or float("inf")))
 
-    def _prepare(self, inlet: Inlet) -> Reader:
-        """Set the steps up for this inlet, unless they run on its description already."""
-        if self._engine and self._reader and self._engine.description == inlet.description:
-            return self._reader
-        if self._reader:
-            shape = f"{len(inlet.description)} channels at {inlet.description.rate:g} Hz"
-            self._reader.break_off(f"the stream changed ({shape}), so the steps start afresh")
-            self._finish()
-        for warning in inlet.warnings:
-            log.warning("%s", warning)
-        reader = Reader(inlet.description.rate, self._events, self.counts)
-        engine = Engine(
-            self._steps,
-            inlet.description,
-            self._sinks,
-            about=self._about,
-            recording=self._recording,
-            timeline=reader.clock.timeline,
-            backlog=self._backlog,
+    def _follower(self, name: str, info: Any, shifts: Shifts) -> Follower:
+        open_inlet = partial(
+            Inlet,
+            shifts=shifts,
+            corrections=self._corrections.get(name),
+            seconds=self._ring_seconds,
         )
-        reader.feed = engine.feed
-        reader.attach(inlet)
-        self._engine, self._reader = engine, reader
-        return reader
+        follower = Follower(name, info, open_inlet, self._tap)
+        follower.changed = self._begin_engine if name == self._streams[0] else _left_out
+        return follower
 
-    def _start(self, inlet: Inlet, reader: Reader) -> None:
-        reader.attach(inlet)
-        inlet.start()
-        self._inlet, self.state = inlet, "running"
+    def _begin_engine(self) -> None:
+        self._end_engine()
+        first, *others = [follower.reader for follower in self._followers]
+        rate, timeline = first.description.rate, first.clock.timeline
+        description = merged([reader.description for reader in (first, *others)])
+        self._first, self._engine = first, self._new_engine(description, timeline=timeline)
+        self._feed: Callable[[Piece], None] = self._engine.feed
+        if others:
+            joiners = [Joiner(other.description, other.clock.timeline, rate) for other in others]
+            for other, joiner in zip(others, joiners, strict=True):
+                other.feed = joiner.take
+            self._merger = Merger(rate, timeline, joiners, self._engine.feed)
+            self._feed = self._merger.take
+        first.feed = self._feed
+
+    def _end_engine(self) -> None:
+        engine = self._engine
+        if engine is None or engine.finished:
+            return
+        try:
+            self._pass_markers(everything=True)
+            if self._merger:
+                self._merger.flush(final=True)
+        finally:
+            whole = self.expected is not None and not self.stop.is_set()
+            engine.finish(None if whole else _PATIENCE)
+            self.failures += [
+                f"{node.name}: {node.failure}" for node in engine.nodes if node.failure
+            ]
 
     def _follow(self, deadline: float) -> None:
         clock = lsl.load().local_clock
-        watch: Watch | None = None
+        first, *others = self._followers
+        wait = _GLANCE if others else _BREATH
         while not self.stop.is_set() and monotonic() < deadline:
-            reader, inlet = self._reader, self._inlet
-            assert reader is not None and inlet is not None
-            if reader.pump(_BREATH):
-                self._monitor.latencies.append(clock() - reader.last_stamp)
-                if watch:
-                    log.info("'%s' delivers again.", inlet.description.name)
-                    watch, self.state = None, "running"
-            elif self.expected is not None:
-                if self.counts.received >= self.expected or monotonic() - reader.heard > _STALL:
+            if came := first.pump(wait, self._patient):
+                self._monitor.latencies.append(clock() - first.reader.last_stamp)
+            if self._markers:
+                self._pass_markers()
+            if self._merger and [other for other in others if other.pump(0.0)]:
+                self._merger.flush()
+            if self.expected is not None and not came:
+                silent = monotonic() - first.reader.heard > STALL
+                if first.counts.received >= self.expected or silent:
                     return
-            elif inlet.lost or monotonic() - reader.heard > _STALL:
-                state = "reconnecting" if inlet.lost else "stalled"
-                if self.state != state:
-                    verb = "has gone" if inlet.lost else "has stalled"
-                    log.warning("'%s' %s. Waiting for it.", inlet.description.name, verb)
-                    self.state = state
-                watch = watch or Watch(self._stream, inlet.connection, signal=True)
-                if info := watch.successor(same_will_do=inlet.lost):
-                    self._reconnect(info, inlet, reader)
 
-    def _reconnect(self, info: Any, old: Inlet, reader: Reader) -> None:
-        try:
-            inlet = Inlet(info, self._ring_seconds, self._sensors)
-        except NeurotideError:  # it went again, or was a last echo of the old one
-            return
-        old.close()
-        old.lost = True
-        reader.drain()
-        reader = self._prepare(inlet)
-        with contextlib.suppress(NeurotideError):  # likewise; the watch goes on
-            self._start(inlet, reader)
-
-    def _finish(self) -> None:
-        if self._inlet:
-            self._inlet.close()
-        engine, reader = self._engine, self._reader
-        if engine and reader and not engine.finished:
-            try:
-                reader.drain()
-                reader.finish()
-            finally:
-                whole = self.expected is not None and not self.stop.is_set()
-                engine.finish(None if whole else _PATIENCE)
-                self.failures += [f"{n.name}: {n.failure}" for n in engine.nodes if n.failure]
+    def _pass_markers(self, everything: bool = False) -> None:
+        if due := self._markers.due(self._first.clock, self._first.description.rate, everything):
+            self._feed(due)
 
     @contextlib.contextmanager
     def _housekeeping(self) -> Iterator[None]:
@@ -187,7 +196,7 @@ class Live:
         finally:
             done.set()
             thread.join()
-            self.state = "stopped"
+            self._stopped = True
             self._report()
             log.removeHandler(self._monitor)
 
@@ -202,14 +211,19 @@ class Live:
                     self.failures.append(str(error))
             if monotonic() >= due or state != self.state:
                 due, state = monotonic() + 1.0 - _TEND / 2, self.state
-                if self._reader:
-                    self._reader.follow_correction()
+                for follower in self._followers:
+                    follower.reader.follow_correction()
                 self._report()
 
     def _report(self) -> None:
-        status = self._monitor.status(self.state, self._engine, self._reader)
+        status = self._monitor.status(self.state, self._engine, self._followers)
+        status["markers_dropped"] = self._markers.dropped
         for sink in self._sinks:
             sink.report(status)
+
+
+def _left_out() -> None:
+    log.warning("Its channels count as bad from here on. To use them, start the pipeline again.")
 
 
 @contextlib.contextmanager

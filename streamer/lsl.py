@@ -88,25 +88,36 @@ def carries_signal(info: Any) -> bool:
     return info.nominal_srate() > 0 and info.channel_format() != load().cf_string
 
 
+def _answers_to(info: Any) -> list[str]:
+    name = info.name()
+    return [name, info.source_id(), f"{name}@{info.source_id()}", f"{name}@{info.type()}"]
+
+
 def matching(streams: list[Any], name: str, signal: bool) -> list[Any]:
-    """The streams with this name or source id. Among several, those of the right kind."""
-    found = [info for info in streams if name in (info.name(), info.source_id())]
+    """The streams with this name, source id, `name@id` or `name@type`; if several, the fittest."""
+    found = [info for info in streams if name in _answers_to(info)]
     found = [info for info in found if carries_signal(info) == signal] or found
     brain = [info for info in found if info.type().casefold() in ("eeg", "meg")]
     return brain if signal and brain else found
 
 
 def find(
-    signal: str, markers: list[str], timeout: float, stop: threading.Event
+    signals: list[str], markers: list[str], timeout: float, stop: threading.Event
 ) -> list[Any] | None:
-    """The signal stream, then each marker stream. None if `stop` was set first."""
-    wanted = [(signal, True)] + [(name, False) for name in markers]
+    """Each signal stream, then each marker stream. None if `stop` was set first."""
+    wanted = [(name, True) for name in signals] + [(name, False) for name in markers]
     deadline = time.monotonic() + timeout
     while not stop.is_set():
         streams = in_sight()
         found = [matching(streams, name, kind) for name, kind in wanted]
         if all(found):
-            return [_only(name, infos) for (name, _), infos in zip(wanted, found, strict=True)]
+            chosen = [_only(name, infos) for (name, _), infos in zip(wanted, found, strict=True)]
+            if len({info.uid() for info in chosen}) < len(chosen):
+                raise NeurotideError(
+                    f"One stream is named twice among {listed([*signals, *markers])}. Name each "
+                    "once; `neurotide streams` lists them."
+                )
+            return chosen
         if time.monotonic() >= deadline:
             raise _not_found(wanted[found.index([])][0], streams, timeout)
     return None
@@ -114,10 +125,10 @@ def find(
 
 def _only(name: str, infos: list[Any]) -> Any:
     if len(infos) > 1:
-        choices = listed(f"'{info.source_id()}' on {info.hostname()}" for info in infos)
+        choices = listed(f"'{i.source_id()}' ({i.type()} on {i.hostname()})" for i in infos)
         raise NeurotideError(
-            f"{len(infos)} streams answer to '{name}'. Stop all but one, or give a source id in "
-            f"place of the name: {choices}."
+            f"{len(infos)} streams answer to '{name}'. Stop all but one, or choose by source id "
+            f"(--source-id ID) or by type (NAME@TYPE): {choices}."
         )
     return infos[0]
 

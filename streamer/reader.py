@@ -1,8 +1,6 @@
-"""From the ring buffer and the marker queue to the pieces that the engine takes."""
+"""From the ring buffer to chunks and gaps."""
 
-import bisect
 import time
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,16 +8,15 @@ import numpy as np
 
 from streamer import lsl
 from streamer.chain import Piece
-from streamer.chunk import Chunk, Floats, Gap, Marker
+from streamer.chunk import Chunk, Floats, Gap
 from streamer.clock import Clock
 from streamer.errors import log
 from streamer.inlet import Inlet
-from streamer.markers import Event
 from streamer.ring import Cursor
 from streamer.step import LONGEST_CHUNK
+from streamer.tap import Tap
 
 SILENCE = 1.0  # seconds without a sample, after which held samples are judged as they are
-_OTHER_CLOCK = 60.0  # seconds between a stamp and now that no delay explains
 
 
 @dataclass
@@ -35,22 +32,20 @@ class Counts:
 class Reader:
     """The fast lane's end of one stream, across reconnections. It hands each piece to `feed`."""
 
-    feed: Callable[[Piece], None]
-
-    def __init__(self, rate: float, events: deque[Event], counts: Counts) -> None:
-        self.clock = Clock(rate)
+    def __init__(self, inlet: Inlet, counts: Counts, tap: Tap | None) -> None:
+        self.description = inlet.description
+        self.clock = Clock(inlet.description.rate)
+        self.feed: Callable[[Piece], None] = lambda piece: None
         self.heard = time.monotonic()  # when a sample was last read
-        self._rate, self._events, self._counts = rate, events, counts
-        self._most = max(1, int(LONGEST_CHUNK * rate))
+        self._rate, self._counts, self._tap = inlet.description.rate, counts, tap
+        self._most = max(1, int(LONGEST_CHUNK * self._rate))
         self._held: tuple[Floats, Floats] | None = None
-        self._markers: list[tuple[float, str]] = []
-        self._shift: float | None = None  # for a sender that does not stamp with LSL's clock
-        self._marker_shifts: dict[str, float] = {}
+        self._lost = 0
+        self.attach(inlet)
 
     def attach(self, inlet: Inlet) -> None:
         """Read from this inlet, which has not started yet."""
-        self._inlet, self.cursor, self._shift = inlet, Cursor(inlet.ring, inlet.scales), None
-        self.heard = time.monotonic()
+        self._inlet, self.cursor, self._met = inlet, Cursor(inlet.ring, inlet.scales), False
 
     @property
     def newest(self) -> float:
@@ -71,18 +66,17 @@ class Reader:
         if not self.cursor.waiting:
             if self._held and time.monotonic() - self.heard > SILENCE:
                 self._place(*self._held, final=True)
-            self._pass_markers()
             return False
         skipped, data, stamps = self.cursor.read(self._most)
+        if not self._met:
+            self._met = True
+            self.clock.resume(self._inlet.connection.offset)
+        self._counts.received += skipped + len(stamps)
         if skipped:
             self._overrun(skipped)
-        if self._shift is None:
-            self._meet_clock(float(stamps[-1]))
-        self._counts.received += skipped + len(stamps)
         if self._held:
             data, stamps = np.vstack([self._held[0], data]), np.append(self._held[1], stamps)
         self._place(data, stamps)
-        self._pass_markers()
         self.heard = time.monotonic()
         return True
 
@@ -92,7 +86,6 @@ class Reader:
             pass
         if self._held:
             self._place(*self._held, final=True)
-        self._pass_markers()
 
     def break_off(self, cause: str) -> None:
         """Mark the time since the last sample as a gap, because another reader takes over."""
@@ -101,15 +94,11 @@ class Reader:
         self._counts.lost += gap.lost
         self._gap(gap)
 
-    def finish(self) -> None:
-        """Pass on the markers that point past the last sample."""
-        self._pass_markers(np.inf)
-
     def follow_correction(self) -> None:
         """Keep up with the drift between the sender's clock and this machine's."""
         self._inlet.connection.update_correction()
-        if self._shift is not None:
-            self.clock.set_offset(self._inlet.connection.correction + self._shift)
+        if self._met:
+            self.clock.set_offset(self._inlet.connection.offset)
 
     def _place(self, data: Floats, stamps: Floats, final: bool = False) -> None:
         self._held = None
@@ -117,6 +106,9 @@ class Reader:
             start = self.clock.index
             gap, count = self.clock.admit(stamps, final)
             if gap:
+                if self._tap:
+                    self._tap.gap(self, gap.start - self._lost, gap)
+                self._lost += gap.lost
                 self._counts.lost += gap.lost
                 self._gap(gap)
             elif count == len(stamps):
@@ -133,8 +125,10 @@ class Reader:
         self._counts.gaps += 1
         count = self._counts.gaps
         if count <= 5 or count.bit_count() == 1:  # all of them are in `status` and `gaps`
-            at = gap.start / self._rate
-            log.warning("Gap %d, of %d samples at %.2f s: %s.", count, gap.lost, at, gap.cause)
+            log.warning(
+                "Gap %d in '%s', of %d samples at %.2f s: %s.",
+                *(count, self.description.name, gap.lost, gap.start / self._rate, gap.cause),
+            )
         self.feed(gap)
 
     def _overrun(self, skipped: int) -> None:
@@ -144,50 +138,3 @@ class Reader:
         self.clock.skip(skipped)
         self._counts.overrun += skipped
         self._gap(gap)
-
-    def _meet_clock(self, stamp: float) -> None:
-        connection = self._inlet.connection
-        arrival = lsl.load().local_clock()
-        self._shift = _shift_for(stamp + connection.correction, arrival, connection.name)
-        self.clock.resume(connection.correction + self._shift)
-
-    def _pass_markers(self, until: float | None = None) -> None:
-        if not (self._events or self._markers) or not self.clock.index:
-            return
-        timeline = self.clock.timeline
-        now = timeline.ahead((self.clock.index - 0.5) / self._rate)
-        while self._events:
-            event = self._events.popleft()
-            bisect.insort(self._markers, (self._on_our_clock(event, now), event.label))
-        due = bisect.bisect_left(self._markers, (until or now, ""))
-        if due:
-            passed, self._markers = self._markers[:due], self._markers[due:]
-            self.feed([Marker(timeline.to_stream(stamp), label) for stamp, label in passed])
-
-    def _on_our_clock(self, event: Event, now: float) -> float:
-        """A marker may be on LSL's clock, on the signal's own, or on yet another."""
-        with_signal = event.stamp + (self._shift or 0.0) + self.clock.stepped_back
-        stamp = min(event.stamp, with_signal, key=lambda stamp: abs(stamp - now))
-        if min(abs(stamp - now), abs(stamp - event.arrival)) < 10 * _OTHER_CLOCK:
-            return stamp
-        shift = self._marker_shifts.get(event.stream)
-        if shift is None or abs(event.stamp + shift - event.arrival) > _OTHER_CLOCK:
-            shift = _shift_for(event.stamp, event.arrival, event.stream)
-            self._marker_shifts[event.stream] = shift
-        return event.stamp + shift
-
-
-def _shift_for(stamp: float, arrival: float, name: str) -> float:
-    """What takes a sender's stamps to LSL's clock, if it used another."""
-    if abs(stamp - arrival) < _OTHER_CLOCK:
-        return 0.0
-    from_unix = lsl.load().local_clock() - time.time()
-    error = abs(stamp + from_unix - arrival)
-    kind = "Unix time" if error < 86400 else f"a clock that is {stamp - arrival:+.0f} s off"
-    log.warning(
-        "'%s' is stamped in %s, not in LSL time. Its stamps are moved to match; for exact timing, "
-        "make the sender stamp with LSL's local_clock().",
-        name,
-        kind,
-    )
-    return from_unix if error < 2.0 else arrival - stamp

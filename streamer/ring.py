@@ -1,9 +1,10 @@
 """The ring buffer between the inlet and its readers."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from streamer.chunk import Floats
 from streamer.kernels import scaled_rows
@@ -34,7 +35,7 @@ class Ring:
 
 class Read(NamedTuple):
     skipped: int  # samples that were overwritten before they could be read
-    data: Floats
+    data: NDArray[Any]
     stamps: Floats
 
 
@@ -49,8 +50,19 @@ class Cursor:
     def waiting(self) -> int:
         return self._ring.written - self.position
 
+    def copy(self, most: int) -> Read:
+        """As `read`, with the samples as they came."""
+        ring = self._ring
+        return self._take(
+            most, lambda at, n: (ring.data[at : at + n].copy(), ring.stamps[at : at + n].copy())
+        )
+
     def read(self, most: int) -> Read:
         """Copies of the oldest unread samples, each channel times its scale."""
+        ring, scales = self._ring, self._scales
+        return self._take(most, lambda at, n: scaled_rows(ring.data, ring.stamps, at, n, scales))
+
+    def _take(self, most: int, rows: Callable[[int, int], tuple[Any, Floats]]) -> Read:
         ring, origin = self._ring, self.position
         while True:
             written, start = ring.written, origin
@@ -59,7 +71,7 @@ class Cursor:
                 start = written - max(1, ring.capacity // 2)
             at = start % ring.size
             count = min(most, written - start, ring.size - at)
-            data, stamps = scaled_rows(ring.data, ring.stamps, at, count, self._scales)
+            data, stamps = rows(at, count)
             if ring.written - start <= ring.capacity:  # the writer did not reach them meanwhile
                 self.position = start + count
                 return Read(start - origin, data, stamps)

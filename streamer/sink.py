@@ -1,6 +1,7 @@
 """Where the engine sends results."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from streamer.result import Result, Schema
@@ -12,6 +13,17 @@ if TYPE_CHECKING:
 SIGNAL = "view/signal"
 
 Summaries = Mapping[str, "xr.Dataset"]
+
+
+def stored(outputs: Mapping[str, Schema]) -> dict[str, Schema]:
+    """The outputs without what is for display alone."""
+    return {
+        name: replace(
+            schema, variables={k: v for k, v in schema.variables.items() if not v.display}
+        )
+        for name, schema in outputs.items()
+        if name != SIGNAL
+    }
 
 
 class Sink:

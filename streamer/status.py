@@ -2,6 +2,7 @@
 
 import logging
 import statistics
+import weakref
 from collections import deque
 from dataclasses import asdict
 from time import monotonic
@@ -11,6 +12,7 @@ from streamer import lsl
 from streamer.chain import Node
 from streamer.engine import Engine
 from streamer.errors import log
+from streamer.follower import Follower
 from streamer.reader import Counts, Reader
 
 _RATE_TOLERANCE = 0.01
@@ -20,14 +22,13 @@ _RATE_SECONDS = 3.0  # of signal, before the measured rate is believed
 class Monitor(logging.Handler):
     """Measures a run between one report and the next, and keeps its latest warnings."""
 
-    def __init__(self, counts: Counts) -> None:
+    def __init__(self) -> None:
         super().__init__(logging.WARNING)
         self.latencies: list[float] = []
-        self._counts = counts
         self._warnings: deque[str] = deque(maxlen=5)
         self._busy: dict[Node, float] = {}
         self._since = monotonic()
-        self._rate_warned: Reader | None = None
+        self._rate_warned: weakref.WeakSet[Reader] = weakref.WeakSet()
 
     def emit(self, record: logging.LogRecord) -> None:
         self._warnings.append(record.getMessage())
@@ -35,30 +36,40 @@ class Monitor(logging.Handler):
         if logging.lastResort and not logging.getLogger().handlers and log.handlers == [self]:
             logging.lastResort.handle(record)
 
-    def status(self, state: str, engine: Engine | None, reader: Reader | None) -> dict[str, Any]:
+    def status(
+        self, state: str, engine: Engine | None, followers: list[Follower]
+    ) -> dict[str, Any]:
+        """Counts are totals over the streams; rate, jitter and `stamp` are the first stream's."""
         latencies, self.latencies = self.latencies, []
-        now = lsl.load().local_clock()
-        report: dict[str, Any] = {
+        streams = [self._stream(follower) for follower in followers]
+        first = followers[0].reader if followers else None
+        flowing = first is not None and first.clock.index > 0
+        return {
             "state": state,
-            "stamp": now,
-            **asdict(self._counts),
-            "measured_rate": 0.0,
-            "jitter": 0.0,
-            "bad_samples": 0,
+            "stamp": first.clock.timeline.ahead(first.newest)
+            if first and flowing
+            else lsl.load().local_clock(),
+            **{key: sum(stream[key] for stream in streams) for key in asdict(Counts())},
+            "measured_rate": streams[0]["measured_rate"] if streams else 0.0,
+            "jitter": streams[0]["jitter"] if streams else 0.0,
+            "bad_samples": engine.bad_samples if engine else 0,
             "latency": statistics.median(latencies) if latencies else None,
-            "steps": {},
+            "streams": streams,
+            "steps": self._steps(engine, first.newest) if engine and first else {},
+            "warnings": list(self._warnings),
         }
-        if engine and reader:
-            clock = reader.clock
-            self._check_rate(engine, reader)
-            report["received"] += reader.cursor.waiting
-            if clock.index:
-                report["stamp"] = clock.timeline.ahead(reader.newest)
-                report["measured_rate"] = clock.measured_rate
-            report["jitter"] = clock.jitter
-            report["bad_samples"] = engine.bad_samples
-            report["steps"] = self._steps(engine, reader.newest)
-        return report | {"warnings": list(self._warnings)}
+
+    def _stream(self, follower: Follower) -> dict[str, Any]:
+        reader = follower.reader
+        self._check_rate(reader)
+        return {
+            "name": reader.description.name,
+            "state": follower.state,
+            **asdict(follower.counts),
+            "received": follower.counts.received + reader.cursor.waiting,
+            "measured_rate": reader.clock.measured_rate if reader.clock.index else 0.0,
+            "jitter": reader.clock.jitter,
+        }
 
     def _steps(self, engine: Engine, newest: float) -> dict[str, Any]:
         now, before = monotonic(), self._busy
@@ -75,16 +86,17 @@ class Monitor(logging.Handler):
             for node, busy in self._busy.items()
         }
 
-    def _check_rate(self, engine: Engine, reader: Reader) -> None:
-        declared, measured = engine.description.rate, reader.clock.measured_rate
+    def _check_rate(self, reader: Reader) -> None:
+        declared, measured = reader.description.rate, reader.clock.measured_rate
         known = reader.newest * declared > _RATE_SECONDS * measured
         off = abs(reader.clock.fitted_rate / declared - 1) > _RATE_TOLERANCE
-        if known and off and self._rate_warned is not reader:
-            self._rate_warned = reader
+        if known and off and reader not in self._rate_warned:
+            self._rate_warned.add(reader)
             log.warning(
                 "'%s' declares %g Hz but delivers %.4g Hz, so frequencies and durations in the "
-                "results are off by that factor. Correct the rate in the sender.",
-                engine.description.name,
+                "results are off by that factor. Correct the sender, or give the true rate "
+                "with --rate.",
+                reader.description.name,
                 declared,
                 measured,
             )

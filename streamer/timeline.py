@@ -50,9 +50,9 @@ class Timeline:
         clock = asked * rows[:, 1] + rows[:, 2]
         return clock[:-1], float(clock[-1])
 
-    def to_stream(self, clock: float) -> float:
-        """The stream time at an instant of the clock."""
+    def to_stream(self, clock: Floats) -> Floats:
+        """The stream time at each instant of the clock."""
         table = self._table
         starts = table[1:, 0] * table[1:, 1] + table[1:, 2]
-        _, slope, intercept = table[np.searchsorted(starts, clock, side="right")]
-        return float((clock - intercept) / slope)
+        rows = table[np.searchsorted(starts, clock, side="right")]
+        return (clock - rows[:, 2]) / rows[:, 1]

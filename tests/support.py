@@ -1,6 +1,7 @@
 """What tests of several packages share."""
 
 import itertools
+import re
 import secrets
 import subprocess
 import sys
@@ -100,6 +101,7 @@ def running(pipeline, stream, sinks, **options):
 
 
 COMMAND = [sys.executable, "-m", "neurotide"]
+FREE = ("--publish", "tcp://127.0.0.1:*")
 
 
 def cli(*arguments, **options):
@@ -109,3 +111,22 @@ def cli(*arguments, **options):
     assert "Traceback" not in done.stdout + done.stderr, done.stderr
     assert "not foreseen" not in done.stderr, done.stderr
     return done
+
+
+@contextmanager
+def started(*arguments):
+    command = [*COMMAND, *map(str, arguments)]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as child:
+        try:
+            yield child
+        finally:
+            child.kill()
+
+
+def read_until(child, pattern):
+    for line in child.stdout:
+        if found := re.search(pattern, line):
+            return found
+    raise AssertionError(f"the command ended without printing {pattern}")

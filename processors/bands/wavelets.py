@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
 
 from streamer.chunk import Floats
 
@@ -47,10 +48,11 @@ def design(freqs: Floats, rate: float, exact: bool) -> tuple[list[Octave], int]:
     }
     wait = max(reaches.values()) if exact else 0
     octaves = []
-    for level, members in groups.items():
-        centre = reaches[level] if exact else None
-        kernels = _kernels(freqs[members], rate, level, centre)
-        octaves.append(Octave(level, int(members[0]), wait - (centre or 0), kernels))
+    with threadpool_limits(1, "blas"):  # waking threads would take longer than these products
+        for level, members in groups.items():
+            centre = reaches[level] if exact else None
+            kernels = _kernels(freqs[members], rate, level, centre)
+            octaves.append(Octave(level, int(members[0]), wait - (centre or 0), kernels))
     return octaves, wait
 
 

@@ -139,7 +139,7 @@ def test_drift_is_followed_for_an_hour():
     stamps = truth + np.random.default_rng(0).normal(0, 0.001, len(truth))
     _, _, gaps, clock = place(stamps, 1000, size=1000)
     events = np.arange(10_000, len(truth), 10_000)
-    found = [clock.timeline.to_stream(time) * 1000 for time in truth[events]]
+    found = clock.timeline.to_stream(truth[events]) * 1000
     assert gaps == []
     assert np.abs(found - events).max() < 0.5
     assert clock.measured_rate == pytest.approx(1000.012, abs=0.002)

@@ -27,7 +27,7 @@ def declared(*channels, count=None, kind="EEG"):
         entry = entries.append_child("channel")
         for key, value in channel.items():
             entry.append_child_value(key, value)
-    return read_declaration(info.as_xml())
+    return read_declaration(info.as_xml())[:3]
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_a_missing_description_gives_stable_names_and_warnings():
     description, scales, warnings = declared({"label": "Cz", "unit": "mV"}, count=3)
     assert description.labels == ("Cz", "ch2", "ch3")
     np.testing.assert_allclose(scales, [1e-3, 1e-6, 1e-6])
-    assert "describes 1 of its 3" in warnings[0] and "microvolts are assumed" in warnings[1]
+    assert "names 1 of its 3" in warnings[0] and "microvolts are assumed" in warnings[1]
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_geometry_passes_through_lsl_and_the_subject_does_not(data, file):
     sent = describe(info, "meg")
     outlet = lsl.load().StreamInfo("meg", "MEG", len(sent), sent.rate, "double64", "id")
     factors = declare(outlet, sent)
-    got, scales, warnings = read_declaration(outlet.as_xml())
+    got, scales, warnings = read_declaration(outlet.as_xml())[:3]
     assert "Private" not in outlet.as_xml() and not warnings
     assert (got.labels, got.types, got.units, got.bads) == (
         sent.labels,
@@ -147,7 +147,7 @@ def test_a_sensors_file_gives_a_bare_meg_stream_its_geometry(data):
     assert (placed.types, placed.units) == (("mag", "grad"), ("T", "T/m"))
     assert set(placed.positions) == set(bare.labels) <= set(placed.sensors.ch_names)
     with pytest.raises(NeurotideError, match="none of the stream's channels"):
-        sensors.with_sensors(declared({"label": "Cz"}).description, info)
+        sensors.with_sensors(declared({"label": "Cz"})[0], info)
 
 
 def test_electrodes_are_placed_by_name():

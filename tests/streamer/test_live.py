@@ -13,54 +13,14 @@ import zmq
 from neurotide import NeurotideError
 from neurotide.pipeline import load
 from sinks.address import ANY_FREE_PORT
-from sinks.dataset import Collector
 from sinks.publisher import Publisher
 from sinks.results_file import ResultsFile
 from streamer import lsl
 from streamer.live import Live
 from streamer.result import Schema
 from streamer.step import Step
+from tests.outlets import PASS, Amplifier, Keeper, marker_outlet, pylsl
 from tests.support import running, unique, wait_until
-
-pylsl = lsl.load()
-PASS = [{"use": "pick", "publish": True}]
-
-
-class Amplifier:
-    """Sends two channels whose value in µV is the sample's index."""
-
-    def __init__(self, name=None, rate=250, kind="float32", origin=None, source_id=None):
-        self.name, self.rate = name or unique(), rate
-        info = pylsl.StreamInfo(self.name, "EEG", 2, rate, kind, source_id or self.name)
-        info.set_channel_labels(["Fc5.", "EEG O1-Ref"])
-        info.set_channel_units("microvolts")
-        self.outlet = pylsl.StreamOutlet(info)
-        self.origin = origin or pylsl.local_clock()
-
-    def push(self, indices, error=0.0):
-        indices = np.asarray(indices)
-        stamps = self.origin + indices / self.rate + error
-        for at in range(0, len(indices), 10):
-            rows = np.repeat(indices[at : at + 10, None], 2, axis=1)
-            self.outlet.push_chunk(rows, stamps[at : at + 10].tolist())
-
-
-class Keeper(Collector):
-    """Keeps the reports too."""
-
-    def __init__(self):
-        self.reports = []
-
-    def report(self, status):
-        self.reports.append(status)
-
-    def indices(self):
-        return np.round(self.tree["pick"]["data"].values[:, 0] * 1e6)
-
-
-def marker_outlet(kind, rate=0):
-    name = unique("markers")
-    return name, pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, rate, kind, name))
 
 
 def test_a_skip_shows_in_status_and_a_bare_subscriber_reads_it_all():
@@ -203,7 +163,7 @@ def test_a_stream_that_is_absent_ambiguous_or_no_signal_is_explained():
     events, _outlet = marker_outlet("string")
     for asked, message in [
         (name[:-1], f"not found in 0.1 s. In sight: .*Did you mean '{name}'"),
-        (name, "2 streams answer to .* source id .*left-.*right-"),
+        (name, "2 streams answer to .*source-id .*left-.*right-"),
         (events, "carries events"),
     ]:
         with pytest.raises(NeurotideError, match=message):

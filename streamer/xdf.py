@@ -1,0 +1,19 @@
+"""What the writer and the reader of XDF agree on."""
+
+from enum import IntEnum
+
+MAGIC = b"XDF:"
+BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
+PENDING = 255  # the tag of a chunk that is still being written; readers skip tags they do not know
+
+RECORDING_VERSION = 1  # of what neurotide adds to standard XDF
+GAPS_TYPE = "neurotide-gaps"  # a stream of (signal's stream id, samples before the gap, lost)
+
+
+class Tag(IntEnum):
+    FILE_HEADER = 1
+    STREAM_HEADER = 2
+    SAMPLES = 3
+    CLOCK_OFFSET = 4
+    BOUNDARY = 5
+    STREAM_FOOTER = 6
