@@ -32,7 +32,7 @@ def analyze(
     pipeline
         A preset's name, the path of a TOML file, or a list of steps such as `{"use": "bands"}`.
     chunk
-        Feed this many samples at a time. It changes the speed, and no result.
+        Feed this many samples at a time, up to a second's worth. It changes the speed, and no result.
 
     Returns
     -------
@@ -76,7 +76,7 @@ def run_through(
         recording=partial(recording.pieces, longest),
     )
     try:
-        for piece in recording.pieces(operator.index(chunk or longest)):
+        for piece in recording.pieces(min(operator.index(chunk or longest), longest)):
             engine.feed(piece)
             sink.tend()
             if progress and isinstance(piece, Chunk):

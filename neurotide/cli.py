@@ -9,7 +9,18 @@ from typing import Annotated
 import typer
 
 import neurotide
-from neurotide.commands import analyze, demo, doctor, replay, run, simulate, streams, view
+from neurotide.commands import (
+    analyze,
+    demo,
+    doctor,
+    export,
+    keys,
+    replay,
+    run,
+    simulate,
+    streams,
+    view,
+)
 from neurotide.console import Notes, complain
 from streamer.errors import NeurotideError, log
 
@@ -29,6 +40,8 @@ for command in (
     replay.replay,
     simulate.simulate,
     analyze.analyze,
+    export.export,
+    keys.keys,
     doctor.doctor,
 ):
     app.command()(command)

@@ -4,18 +4,21 @@ import contextlib
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from time import monotonic
-from typing import Any
 
 import neurotide
 from neurotide.console import console, say, stop_on_interrupt
+from sinks.lsl_out import LslOut
 from sinks.publisher import Publisher
+from sinks.recorder import Recorder
 from sinks.terminal import TerminalView
 from sinks.viewer.probe import why_no_window
 from streamer.chain import Source
+from streamer.corrections import Corrections
 from streamer.description import Description
 from streamer.errors import NeurotideError, log
 from streamer.live import FIND_SECONDS, Live
@@ -52,47 +55,67 @@ class _Subject(Sink):
 class Session:
     steps: Sequence[AnyStep]
     publisher: Publisher
+    corrections: Mapping[str, Corrections] | None = None
+    record: Path | None = None
     output: Path | None = None
-    sensors: Any = None  # an mne.Info, for a stream without geometry
+    lsl_out: Sequence[str] = ()
+    osc: tuple[str, Sequence[str], bool] | None = None  # the arguments of `OscOut`
     window: bool = False  # open the viewer, or else show results in the terminal and say why
     terminal: bool = False  # show results in the terminal
     ends_with_window: bool = False
 
     def run(
         self,
-        source: str | Sender,
+        source: Sequence[str] | Sender,
         markers: Sequence[str] = (),
         duration: float | None = None,
         timeout: float = FIND_SECONDS,
     ) -> None:
-        """Run on the stream of this name, or on our own, until the end or Ctrl-C."""
+        """Run on the streams of these names, or on our own, until the end or Ctrl-C."""
         with contextlib.ExitStack() as stack:
             stack.callback(self.publisher.close)
-            sinks: list[Sink] = [self.publisher]
-            if self.output:
-                from sinks.results_file import ResultsFile
-
-                sinks.append(ResultsFile(self.output))
+            recorder = Recorder(self.record) if self.record else None
+            sinks = self._sinks(stack, recorder)
             viewer = self._open_viewer(stack) if self.window else None
             terminal = TerminalView(console(), self.terminal or (self.window and not viewer))
             stack.callback(terminal.close)
             sinks.append(terminal)
             say(f"Publishing on {self.publisher.address}. Ctrl-C stops.")
             about = {"neurotide_version": neurotide.__version__}
+            make = partial(
+                Live, self.steps, corrections=self.corrections, tap=recorder, about=about
+            )
             if isinstance(source, Sender):
-                live = self._with_sender(stack, source, sinks, markers, about, viewer)
+                live = self._with_sender(stack, source, make, sinks, markers, viewer)
             else:
-                live = Live(
-                    self.steps, source, sinks, markers=markers, sensors=self.sensors, about=about
-                )
+                live = make(source, sinks, markers=markers)
             if viewer and self.ends_with_window:
                 _in_background(stack, live, lambda: _stop_with(viewer, live))
             with stop_on_interrupt(live.stop, live.running.is_set):
                 live.run(duration, timeout)
-        if self.output and self.output.exists():
-            say(f"Results are in {self.output}.")
-        if live.failures:
-            raise NeurotideError(f"The run ended with a failure. {'; '.join(live.failures)}")
+        for what, path in (("The recording is", self.record), ("Results are", self.output)):
+            if path and path.exists():
+                say(f"{what} in {path}.")
+        failures = [*live.failures, recorder.failure if recorder else ""]
+        if any(failures):
+            raise NeurotideError(
+                f"The run ended with a failure. {'; '.join(filter(None, failures))}"
+            )
+
+    def _sinks(self, stack: contextlib.ExitStack, recorder: Recorder | None) -> list[Sink]:
+        """Those that can refuse a pipeline come before those that make a file."""
+        sinks: list[Sink] = [LslOut(self.lsl_out), self.publisher]
+        if self.osc:
+            from sinks.osc import OscOut
+
+            sinks.append(stack.enter_context(contextlib.closing(OscOut(*self.osc))))
+        if self.output:
+            from sinks.results_file import ResultsFile
+
+            sinks.append(ResultsFile(self.output))
+        if recorder:
+            sinks.append(stack.enter_context(contextlib.closing(recorder)))
+        return sinks
 
     def _open_viewer(self, stack: contextlib.ExitStack) -> subprocess.Popen[bytes] | None:
         if reason := why_no_window():
@@ -108,23 +131,21 @@ class Session:
         self,
         stack: contextlib.ExitStack,
         sender: Sender,
+        make: Callable[..., Live],
         sinks: Sequence[Sink],
         markers: Sequence[str],
-        about: dict[str, str],
         viewer: subprocess.Popen[bytes] | None,
     ) -> Live:
         from sim.replay import Replay
 
         replay = Replay(sender.description, sender.description.name, sender.speed)
         stack.callback(replay.close)
-        live = Live(
-            self.steps,
+        live = make(
             replay.source_id,
             [*sinks, _Subject(sender.respond)] if sender.respond else sinks,
             markers=[replay.markers_id, *markers],
-            sensors=self.sensors,
-            about=about,
             recording=sender.whole,
+            own_sender=True,
         )
 
         def send() -> None:

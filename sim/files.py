@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import mne
@@ -13,14 +14,24 @@ from streamer.labels import tidy_all, type_from_label
 _HARMLESS = ("naming conventions", "Channel names are not unique")
 
 
-def read(path: str | os.PathLike[str]) -> mne.io.BaseRaw:
+def read(
+    path: str | os.PathLike[str],
+    *,
+    stream: str | Sequence[str] | None = None,
+    rate: float | None = None,
+    unit: str | Mapping[str, str] | None = None,
+) -> mne.io.BaseRaw:
     """Open a recording, with tidy channel names. The samples stay on disk until they are used.
 
     Parameters
     ----------
     path
         EDF, BDF, GDF, BrainVision, EEGLAB, FIF, CTF, or any other format that `mne.io.read_raw`
-        knows by its ending.
+        knows by its ending; or XDF.
+    stream
+        In an XDF file, the signal stream to read, or several. The first sets the rate.
+    rate, unit
+        For a table that does not state them.
 
     Raises
     ------
@@ -37,7 +48,9 @@ def read(path: str | os.PathLike[str]) -> mne.io.BaseRaw:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            raw = mne.io.read_raw(path, verbose="warning")
+            raw = _open(path, [stream] if isinstance(stream, str) else list(stream or ()))
+        except NeurotideError:
+            raise
         except Exception as error:  # MNE's readers raise all kinds on a damaged file
             raise unreadable(path, error) from None
     if not raw.ch_names or not raw.n_times:
@@ -45,8 +58,21 @@ def read(path: str | os.PathLike[str]) -> mne.io.BaseRaw:
     for text in dict.fromkeys(str(w.message) for w in caught if w.category is RuntimeWarning):
         if not any(phrase in text for phrase in _HARMLESS):
             log.warning("%s: %s", path.name, text)
-    _tidy(raw)
+    if path.suffix.casefold() != ".xdf":  # which was tidied as a stream is
+        _tidy(raw)
     return raw
+
+
+def _open(path: Path, streams: list[str]) -> mne.io.BaseRaw:
+    if path.suffix.casefold() == ".xdf":
+        from sim.xdf import RawXdf
+
+        return RawXdf(path, streams)
+    if streams:
+        raise NeurotideError(
+            f"Only XDF files hold several streams. For {path}, leave --stream out."
+        )
+    return mne.io.read_raw(path, verbose="warning")
 
 
 def unreadable(path: object, error: Exception) -> NeurotideError:

@@ -1,21 +1,21 @@
 """A recording as a source for the engine, read piece by piece."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import mne
 import numpy as np
-from mne.io.constants import FIFF
 
-from sim.files import unreadable
+from sim.files import read, unreadable
+from sim.info import GAP, describe
 from streamer.chain import Piece
 from streamer.chunk import Chunk, Gap, Marker
-from streamer.description import Description
-from streamer.labels import TYPES, tidy_all
-from streamer.sensors import positions_in
+from streamer.corrections import Corrections
+from streamer.declaration import declaration_of
 
-_UNITS = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_T: "T", FIFF.FIFF_UNIT_T_M: "T/m"}
-_GAP = "BAD_ACQ_SKIP"  # MNE's annotation for a stretch that was not recorded
+__all__ = ["Recording", "describe", "open_recording"]
+
 _READ_VALUES = 1 << 19
 
 
@@ -36,8 +36,9 @@ class Recording:
             time = float(onset - raw.first_time)
             if duration is not None and time >= duration:
                 break
-            if label == _GAP:
-                self._gaps.append(Gap(round(time * rate), round(span * rate), "not recorded"))
+            if label.removeprefix("Comment/") == GAP:  # as BrainVision files spell it
+                gap = Gap(round(time * rate), round(span * rate), "not recorded")
+                self._gaps += [gap] * (gap not in self._gaps[-1:])  # FIF may state one twice
             else:
                 self.markers.append(Marker(time, str(label)))
 
@@ -78,17 +79,17 @@ class Recording:
                 yield Chunk(block[at : at + size], first + at)
 
 
-def describe(info: mne.Info, name: str) -> Description:
-    """The description of a recording, with tidy labels."""
-    labels = tidy_all(info.ch_names)
-    types = tuple(kind if kind in TYPES else "misc" for kind in info.get_channel_types())
-    units = tuple(
-        "" if kind == "stim" else _UNITS.get(channel["unit"], "")
-        for kind, channel in zip(types, info["chs"], strict=True)
-    )
-    renamed = dict(zip(info.ch_names, labels, strict=True))
-    sensors = info.copy()
-    sensors.rename_channels({a: b for a, b in renamed.items() if a != b}, verbose="error")
-    bads = frozenset(renamed[label] for label in info["bads"])
-    positions = positions_in(sensors)
-    return Description(name, float(info["sfreq"]), labels, types, units, positions, bads, sensors)
+def open_recording(
+    path: Path,
+    corrections: Corrections,
+    stream: Sequence[str] | None = None,
+    name: str = "",
+    duration: float | None = None,
+) -> Recording:
+    """A file, as the user's corrections describe it. The rate and the unit are the reader's job."""
+    raw = read(path, stream=stream, rate=corrections.rate, unit=corrections.units or None)
+    recording = Recording(raw, name, duration)
+    rest = replace(corrections, rate=None, units={})
+    if rest != Corrections():
+        recording.description = rest.apply(declaration_of(recording.description)).description
+    return recording

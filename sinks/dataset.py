@@ -1,7 +1,6 @@
 """Results as xarray objects, labelled alike in memory, in a file and in a subscriber."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,21 +8,10 @@ import xarray as xr
 
 from sinks.wire import to_json
 from streamer.result import Array, Result, Schema, Variable
-from streamer.sink import SIGNAL, Sink, Summaries
+from streamer.sink import Sink, Summaries, stored
 
 FORMAT_VERSION = 1
 TIME_ATTRS = {"units": "s"}
-
-
-def stored(outputs: Mapping[str, Schema]) -> dict[str, Schema]:
-    """The outputs without what is for display alone."""
-    return {
-        name: replace(
-            schema, variables={k: v for k, v in schema.variables.items() if not v.display}
-        )
-        for name, schema in outputs.items()
-        if name != SIGNAL
-    }
 
 
 def plain_attrs(attrs: Mapping[str, Any]) -> dict[str, str | int | float]:

@@ -11,6 +11,7 @@ import numpy as np
 import zmq
 import zmq.backend
 
+from sinks import keys
 from sinks.address import endpoint, is_local
 from sinks.wire import STATUS, VERSION, VIEW, Layout, describe, to_buffer, to_json, wire_type
 from streamer.errors import NeurotideError, log
@@ -71,7 +72,8 @@ class _Topic:
 class Publisher(Sink):
     """Sends each output on its topic, and never waits for a subscriber.
 
-    `address` is the one that was bound, with the port filled in.
+    `address` is the one that was bound, with the port filled in. If `keys.VARIABLE` names a folder
+    of keys, only their holders can subscribe.
     """
 
     def __init__(self, address: str, network: bool = False) -> None:
@@ -82,14 +84,25 @@ class Publisher(Sink):
                     f"Other machines could read the signals at {address}. Add --network if that "
                     "is what you want, or publish on 127.0.0.1."
                 )
-            log.warning("Results go out unencrypted: anyone who reaches %s can read them.", address)
+            if not keys.folder_of(None):
+                log.warning(
+                    "Results go out unencrypted: anyone who reaches %s can read them. Use "
+                    "`neurotide keys` and --keys.",
+                    address,
+                )
+        self._authenticator: Any = None
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.XPUB)
         self._socket.set(zmq.XPUB_VERBOSE, 1)
         self._socket.set(zmq.SNDHWM, _QUEUE)
         self._socket.set(zmq.MAXMSGSIZE, 4096)  # nothing but subscriptions comes in
         try:
+            if folder := keys.folder_of(None):
+                self._authenticator = keys.protect(self._socket, folder)
             self._socket.bind(address)
+        except NeurotideError:
+            self.close()
+            raise
         except zmq.ZMQError as error:
             self.close()
             busy = error.errno == zmq.EADDRINUSE
@@ -155,6 +168,8 @@ class Publisher(Sink):
             self._socket.send_multipart([STATUS.encode(), encoded])
 
     def close(self) -> None:
+        if self._authenticator:
+            self._authenticator.stop()
         self._context.destroy(linger=_LINGER_MS)
 
     def _split(self, name: str, schema: Schema) -> list[_Topic]:

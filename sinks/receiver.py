@@ -1,5 +1,6 @@
 """Messages from a publisher, checked and matched with their schemas."""
 
+import os
 from collections.abc import Iterable
 from time import monotonic
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import zmq
 
 from sinks.address import endpoint
+from sinks.keys import folder_of, identify
 from sinks.wire import STATUS, Message, decode, read_schema
 from streamer.errors import NeurotideError
 from streamer.result import Array, Schema
@@ -35,7 +37,13 @@ class Receiver:
         Messages that were dropped because this side was too slow, or came unlabelled.
     """
 
-    def __init__(self, address: str, prefixes: Iterable[str], queue: int = 1000) -> None:
+    def __init__(
+        self,
+        address: str,
+        prefixes: Iterable[str],
+        queue: int = 1000,
+        keys: str | os.PathLike[str] | None = None,
+    ) -> None:
         self.address = endpoint(address)
         self.schemas: dict[str, Schema] = {}
         self.missed = 0
@@ -45,7 +53,12 @@ class Receiver:
         self._socket.set(zmq.MAXMSGSIZE, _LARGEST)
         self.subscribe([*prefixes, STATUS])
         try:
+            if folder := folder_of(keys):
+                identify(self._socket, folder)
             self._socket.connect(self.address)
+        except NeurotideError:
+            self.close()
+            raise
         except zmq.ZMQError as error:
             self.close()
             raise NeurotideError(

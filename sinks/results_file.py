@@ -12,10 +12,10 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from sinks.dataset import TIME_ATTRS, Labeller, Rows, root_attrs, stored, variable_attrs
+from sinks.dataset import TIME_ATTRS, Labeller, Rows, root_attrs, variable_attrs
 from streamer.errors import NeurotideError, log
 from streamer.result import Array, Result, Schema
-from streamer.sink import Sink, Summaries
+from streamer.sink import Sink, Summaries, stored
 
 _HELD_BYTES = 8 << 20
 _HELD_SECONDS = 1.0

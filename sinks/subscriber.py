@@ -1,5 +1,6 @@
 """Live results as xarray datasets."""
 
+import os
 from collections.abc import Iterator, Sequence
 from time import monotonic
 from typing import Self
@@ -32,6 +33,8 @@ class Subscriber:
         One step's name or several; also `markers`, `gaps` and `status`. By default every step.
     timeout
         Seconds without a result after which iteration raises `TimeoutError`. By default it waits.
+    keys
+        The folder that `neurotide keys` made, if the pipeline runs with `--keys`.
 
     Examples
     --------
@@ -46,9 +49,10 @@ class Subscriber:
         topics: str | Sequence[str] | None = None,
         *,
         timeout: float | None = None,
+        keys: str | os.PathLike[str] | None = None,
     ) -> None:
         self._topics = [topics] if isinstance(topics, str) else list(topics or ())
-        self._receiver = Receiver(address, self._topics or [""])
+        self._receiver = Receiver(address, self._topics or [""], keys=keys)
         self._timeout = timeout
         self._labelling: dict[str, tuple[Schema, Labeller, dict[str, Array]]] = {}
         self._stopped = False
@@ -84,7 +88,7 @@ class Subscriber:
             raise StopIteration
         raise TimeoutError(
             f"No result came from {self._receiver.address} in {self._timeout:g} s. Check that "
-            "`neurotide run` is running, and that it publishes there."
+            "`neurotide run` is running, that it publishes there, and whether it needs `keys`."
         )
 
     def __enter__(self) -> Self:

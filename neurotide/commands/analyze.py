@@ -2,22 +2,31 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from neurotide.commands.options import PipelineName
+from neurotide.commands.corrections import Flags, with_flags
+from neurotide.commands.options import PipelineName, Streams
 from neurotide.console import complain, console, say
 from streamer.errors import NeurotideError
 
+if TYPE_CHECKING:
+    from sim.recording import Recording
 
+
+@with_flags
 def analyze(
     pipeline: PipelineName,
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Recordings.")],
     output: Annotated[
         Path, Option("--output", "-o", metavar="DIR", help="The folder for DIR/<stem>.nc.")
     ],
+    stream: Streams = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Run a pipeline on recordings, as fast as it can."""
     from rich.progress import (
@@ -29,7 +38,9 @@ def analyze(
     )
 
     from neurotide.pipeline import load
+    from sim.recording import open_recording
 
+    corrections = flags.parse()
     load(pipeline)  # a wrong pipeline is one error, not one for each file
     failed = 0
     name = TextColumn("{task.description}", markup=False)
@@ -37,9 +48,10 @@ def analyze(
     for target, file in _targets(files, output).items():
         replaced = target.exists()
         try:
+            recording = open_recording(file, corrections, stream)
             with Progress(*columns, console=console(errors=True), transient=True) as bar:
                 task = bar.add_task(file.name, total=1.0)
-                _analyze(pipeline, file, target, lambda done: bar.update(task, completed=done))  # noqa: B023
+                _analyze(pipeline, recording, target, partial(_advance, bar, task))
         except NeurotideError as error:
             if len(files) == 1:
                 raise
@@ -69,15 +81,18 @@ def _stem(file: Path) -> str:
     return Path(file.name.removesuffix(".gz")).stem
 
 
-def _analyze(pipeline: str, file: Path, target: Path, progress: Callable[[float], None]) -> None:
+def _advance(bar: Any, task: Any, done: float) -> None:
+    bar.update(task, completed=done)
+
+
+def _analyze(
+    pipeline: str, recording: "Recording", target: Path, progress: Callable[[float], None]
+) -> None:
     """`target` appears, or is replaced, only when the new results are whole."""
     from neurotide._analyze import run_through
     from neurotide.pipeline import load
-    from sim.files import read
-    from sim.recording import Recording
     from sinks.results_file import ResultsFile
 
-    recording = Recording(read(file))
     draft = target.with_name(f"{target.name}.{os.getpid()}.part")
     try:
         run_through(recording, load(pipeline), ResultsFile(draft), progress=progress)

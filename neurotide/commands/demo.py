@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from neurotide.commands.options import Duration, Publish, Results, ScenarioName, Seed
+from neurotide.commands.options import Duration, Publish, Record, Results, ScenarioName, Seed
 from neurotide.console import check_positive
 from streamer.errors import NeurotideError
 
@@ -16,6 +16,7 @@ def demo(
     duration: Duration = None,
     seed: Seed = 0,
     publish: Publish = None,
+    record: Record = None,
     output: Results = None,
 ) -> None:
     """See it work: a simulator, a pipeline and the viewer, with nothing to set up."""
@@ -37,6 +38,7 @@ def demo(
     session = Session(
         steps=steps,
         publisher=publisher,
+        record=record,
         output=output,
         window=not headless,
         terminal=headless,

@@ -24,3 +24,12 @@ Results = Annotated[
 StreamName = Annotated[str | None, Option("--name", metavar="NAME", help="Of the LSL stream.")]
 Speed = Annotated[float, Option(metavar="X", help="Times as fast as real time.")]
 Wait = Annotated[bool, Option("--wait", help="Start when the first inlet connects.")]
+Record = Annotated[
+    Path | None, Option(metavar="F.xdf", help="Keep the samples and markers as they came.")
+]
+Keys = Annotated[
+    Path | None, Option(metavar="DIR", help="Encrypt results with the keys of `neurotide keys`.")
+]
+Streams = Annotated[
+    list[str] | None, Option("--stream", metavar="NAME", help="Which stream of an XDF file.")
+]

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from neurotide.commands.options import Network, Speed, StreamName, Wait
+from neurotide.commands.corrections import Flags, with_flags
+from neurotide.commands.options import Network, Speed, StreamName, Streams, Wait
 from neurotide.console import check_positive, say, stop_on_interrupt
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from streamer.description import Description
 
 
+@with_flags
 def replay(
     file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
     name: StreamName = None,
@@ -22,14 +24,16 @@ def replay(
     loop: Annotated[bool, Option("--loop", help="Start again at the end.")] = False,
     wait: Wait = False,
     network: Network = False,
+    stream: Streams = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Send a recording over LSL, named after the file, with its annotations as NAME-markers."""
     check_positive(speed=speed)
-    from sim.files import read
-    from sim.recording import Recording
+    from sim.recording import open_recording
     from sim.replay import looped
 
-    recording = Recording(read(file), name or "")
+    recording = open_recording(file, flags.parse(), stream, name or "")
     pieces = (lambda size: looped(recording, size)) if loop else recording.pieces
     send(recording.description, pieces, speed, wait, network)
 

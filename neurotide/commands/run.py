@@ -1,20 +1,33 @@
 """`neurotide run`."""
 
+import os
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from neurotide.commands.options import Duration, Network, PipelineName, Publish, Results, Speed
+from neurotide.commands.corrections import Flags, with_flags
+from neurotide.commands.options import (
+    Duration,
+    Keys,
+    Network,
+    PipelineName,
+    Publish,
+    Record,
+    Results,
+    Speed,
+)
 from neurotide.console import check_positive
 from streamer.errors import NeurotideError
 
 
+@with_flags
 def run(
     pipeline: PipelineName,
     stream: Annotated[
-        str | None, Option(metavar="NAME", help="The name or source id of an LSL stream.")
+        list[str] | None,
+        Option(metavar="NAME", help="An LSL stream. Repeat it to add other streams' channels."),
     ] = None,
     file: Annotated[
         Path | None, Option("--file", metavar="FILE", help="A recording to replay instead.")
@@ -22,51 +35,73 @@ def run(
     markers: Annotated[
         list[str] | None, Option(metavar="NAME", help="A marker stream. May be repeated.")
     ] = None,
-    sensors: Annotated[
-        Path | None, Option(metavar="FILE", help="A recording with the places of the sensors.")
+    source_id: Annotated[
+        str | None, Option(metavar="ID", help="Tells the first stream from others of its name.")
     ] = None,
-    publish: Publish = None,
+    record: Record = None,
     output: Results = None,
+    publish: Publish = None,
+    lsl_out: Annotated[
+        list[str] | None, Option(metavar="STEP.VARIABLE", help="Send a result as an LSL stream.")
+    ] = None,
+    osc: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="Send results as OSC messages.")
+    ] = None,
+    osc_out: Annotated[
+        list[str] | None, Option(metavar="STEP.VARIABLE", help="What --osc sends.")
+    ] = None,
     duration: Duration = None,
     view: Annotated[bool, Option("--view", help="Open the viewer.")] = False,
     speed: Speed = 1.0,
     timeout: Annotated[float, Option(metavar="S", help="How long to look for a stream.")] = 10.0,
     network: Network = False,
+    keys: Keys = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Run a pipeline on a live stream, or on a recording replayed in real time."""
     check_positive(duration=duration, speed=speed, timeout=timeout)
-    if (stream is None) == (file is None):
+    streams = list(stream or ())
+    if source_id:
+        streams[:1] = [f"{streams[0]}@{source_id}" if streams else source_id]
+    if not (streams or file):
         raise NeurotideError(
             "Give one source: --stream NAME or --file FILE. `neurotide streams` lists the names."
         )
-    if stream and speed != 1:
+    if not file and speed != 1:
         raise NeurotideError(
             "--speed is for --file. A live stream sets its own pace: leave it out."
         )
+    if osc_out and not osc:
+        raise NeurotideError("--osc-out needs to know where to send. Add --osc HOST:PORT.")
     from neurotide.pipeline import load
     from neurotide.session import Sender, Session
+    from sinks import keys as curve
     from sinks.address import DEFAULT_ADDRESS
     from sinks.publisher import Publisher
     from streamer import lsl
 
     steps = load(pipeline)
-    source: str | Sender = stream or ""
-    if file is not None:
-        from sim.files import read
-        from sim.recording import Recording
+    source: list[str] | Sender = streams
+    if file:
+        from sim.recording import open_recording
 
-        recording = Recording(read(file), duration=duration)
-        whole = partial(recording.pieces, round(recording.description.rate))
+        recording = open_recording(file, flags.parse(), stream, duration=duration)
+        whole = partial(recording.pieces, max(1, round(recording.description.rate)))
         source, duration = Sender(recording.description, recording.pieces, speed, whole), None
-    geometry = None
-    if sensors is not None:
-        from sim.files import read
-
-        geometry = read(sensors).info
+    corrections = {} if file else flags.per_stream(streams)
     lsl.load(network)
+    if keys:
+        os.environ[curve.VARIABLE] = str(keys)  # for the publisher, and for the viewer's process
     default = DEFAULT_ADDRESS.replace("127.0.0.1", "0.0.0.0") if network else DEFAULT_ADDRESS
-    publisher = Publisher(publish or default, network)
     session = Session(
-        steps=steps, publisher=publisher, output=output, sensors=geometry, window=view
+        steps=steps,
+        publisher=Publisher(publish or default, network),
+        corrections=corrections,
+        record=record,
+        output=output,
+        lsl_out=lsl_out or (),
+        osc=(osc, osc_out or (), network) if osc else None,
+        window=view,
     )
     session.run(source, markers or (), duration, timeout)

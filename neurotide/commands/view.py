@@ -1,9 +1,11 @@
 """`neurotide view`."""
 
+import os
 from typing import Annotated
 
 from typer import Argument
 
+from neurotide.commands.options import Keys
 from neurotide.console import console, say
 from sinks.address import DEFAULT_ADDRESS, endpoint
 from streamer.errors import log
@@ -13,10 +15,14 @@ def view(
     address: Annotated[
         str, Argument(metavar="ADDRESS", help="Where the pipeline publishes.")
     ] = DEFAULT_ADDRESS,
+    keys: Keys = None,
 ) -> None:
     """Live plots of a running pipeline. The window may come and go at any time."""
+    from sinks.keys import VARIABLE
     from sinks.viewer.probe import why_no_window
 
+    if keys:
+        os.environ[VARIABLE] = str(keys)
     address = endpoint(address)
     if reason := why_no_window():
         from sinks.terminal import watch

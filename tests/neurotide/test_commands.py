@@ -6,7 +6,6 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -14,9 +13,8 @@ import xarray as xr
 
 import neurotide
 from sim import scenarios
-from tests.support import COMMAND, assert_same, cli, unique
+from tests.support import FREE, assert_same, cli, read_until, started, unique
 
-FREE = ("--publish", "tcp://127.0.0.1:*")
 PIPELINE = """
 [[step]]
 use = "filter"
@@ -27,25 +25,6 @@ use = "reference"
 use = "bands"
 """
 posix = pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
-
-
-@contextmanager
-def started(*arguments):
-    command = [*COMMAND, *map(str, arguments)]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-    ) as child:
-        try:
-            yield child
-        finally:
-            child.kill()
-
-
-def read_until(child, pattern):
-    for line in child.stdout:
-        if found := re.search(pattern, line):
-            return found
-    raise AssertionError(f"the command ended without printing {pattern}")
 
 
 @pytest.fixture(scope="module")

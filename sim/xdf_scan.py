@@ -1,0 +1,162 @@
+"""Finding one's way in an XDF file without loading it."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+from xml.etree import ElementTree
+
+import numpy as np
+
+from streamer.chunk import Floats
+from streamer.declaration import MOST_CHANNELS, parse_xml
+from streamer.errors import NeurotideError, log
+from streamer.xdf import BOUNDARY_MARK, MAGIC, Tag
+
+_TYPES = {
+    "float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4",
+    "int64": "<i8", "string": "O",
+}  # fmt: skip
+
+
+class Block(NamedTuple):
+    """A chunk of samples."""
+
+    at: int  # in the file, of its first sample
+    size: int
+    samples: int
+    offsets: int  # how many clock offsets of its stream precede it
+
+
+@dataclass
+class Stream:
+    id: int
+    xml: str
+    name: str
+    type: str
+    channels: int
+    rate: float
+    dtype: np.dtype[Any]
+    blocks: list[Block] = field(default_factory=list)
+    offsets: list[tuple[float, float]] = field(default_factory=list)  # when, and how much
+
+    @property
+    def is_signal(self) -> bool:
+        return self.rate > 0 and self.dtype != object and self.type.casefold() != "markers"
+
+    def offset(self, block: Block, stamp: float) -> float:
+        """The clock offset for a stamp. After a clock was reset, that is the next in the file."""
+        around = self.offsets[max(0, block.offsets - 1) : block.offsets + 1]
+        return min(around, key=lambda pair: abs(pair[0] - stamp), default=(0.0, 0.0))[1]
+
+    def read(self, file: BinaryIO, block: Block, previous: float = 0.0) -> tuple[Any, Floats]:
+        """Values (sample, channel) and stamps. A stamp that is left out follows from `previous`."""
+        file.seek(block.at)
+        content = file.read(block.size)
+        if self.dtype != object:
+            layout = [("size", "u1"), ("stamp", "<f8"), ("values", self.dtype, (self.channels,))]
+            if block.samples * np.dtype(layout).itemsize == len(content):
+                packed = np.frombuffer(content, layout)
+                return packed["values"], packed["stamp"].astype(float)
+        rows = np.empty((block.samples, self.channels), self.dtype)
+        stamps, at = np.empty(block.samples), 0
+        for sample in range(block.samples):
+            if content[at]:
+                previous, at = struct.unpack_from("<d", content, at + 1)[0], at + 9
+            else:
+                previous, at = previous + (1 / self.rate if self.rate else 0.0), at + 1
+            stamps[sample] = previous
+            if self.dtype != object:
+                rows[sample] = np.frombuffer(content, self.dtype, self.channels, at)
+                at += self.channels * self.dtype.itemsize
+                continue
+            for channel in range(self.channels):
+                length, at = _number(content, at)
+                rows[sample, channel], at = content[at : at + length], at + length
+        return rows, stamps
+
+    def each(self, file: BinaryIO) -> Iterator[tuple[Block, Any, Floats]]:
+        previous = 0.0
+        for block in self.blocks:
+            rows, stamps = self.read(file, block, previous)
+            previous = float(stamps[-1])
+            yield block, rows, stamps
+
+
+def scan(path: Path, file: BinaryIO) -> tuple[ElementTree.Element, list[Stream]]:
+    """The file's header and its streams. A cut or damaged part is left out, with a warning."""
+    if file.read(4) != MAGIC:
+        raise NeurotideError(f"{path} is not an XDF file. Check that it is the recording itself.")
+    header, streams = ElementTree.Element("info"), dict[int, Stream]()
+    at, size = 4, file.seek(0, 2)
+    while at < size:
+        file.seek(at)
+        start = file.read(32)
+        try:
+            length, inner = _number(start, 0)
+            if length < 2 or at + inner + length > size:
+                raise ValueError("a chunk runs past the end")
+            (tag,), content = struct.unpack_from("<H", start, inner), at + inner + 2
+            if tag == Tag.FILE_HEADER:
+                header = parse_xml(_text(file, content, length - 2))
+            elif tag in (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET):
+                _take(file, tag, start[inner + 2 :], content, length - 2, streams)
+            at += inner + length
+        except (ValueError, KeyError, IndexError, struct.error, NeurotideError):
+            resume = _after_boundary(file, at + 1, size)
+            what = "is cut short" if resume == size else "is damaged"
+            log.warning(
+                "%s %s: %d bytes from byte %d on are left out.", path.name, what, resume - at, at
+            )
+            at = resume
+    return header, list(streams.values())
+
+
+def _take(
+    file: BinaryIO, tag: int, start: bytes, at: int, size: int, streams: dict[int, Stream]
+) -> None:
+    (number,) = struct.unpack_from("<I", start)
+    if tag == Tag.STREAM_HEADER:
+        xml = _text(file, at + 4, size - 4)
+        info = {child.tag: (child.text or "").strip() for child in parse_xml(xml)}
+        channels, rate = int(info["channel_count"]), float(info["nominal_srate"])
+        if not (0 < channels <= MOST_CHANNELS and (rate == 0 or 1e-3 <= rate <= 1e7)):
+            raise ValueError("an impossible stream")
+        dtype = np.dtype(_TYPES[info["channel_format"]])
+        name, kind = info.get("name", ""), info.get("type", "")
+        streams[number] = Stream(number, xml, name, kind, channels, rate, dtype)
+    elif tag == Tag.CLOCK_OFFSET:
+        file.seek(at + 4)
+        if np.isfinite(pair := struct.unpack("<dd", file.read(16))).all():
+            streams[number].offsets.append(pair)
+    else:
+        stream, (count, inner) = streams[number], _number(start, 4)
+        least = 1 + stream.channels * (2 if stream.dtype == object else stream.dtype.itemsize)
+        if count * least > size - inner:
+            raise ValueError("more samples than bytes")
+        if count:
+            stream.blocks.append(Block(at + inner, size - inner, count, len(stream.offsets)))
+
+
+def _number(content: bytes, at: int) -> tuple[int, int]:
+    """A number that is preceded by its width, and where it ends."""
+    width = content[at]
+    if width not in (1, 4, 8) or at + 1 + width > len(content):
+        raise ValueError("not a length")
+    return int.from_bytes(content[at + 1 : at + 1 + width], "little"), at + 1 + width
+
+
+def _text(file: BinaryIO, at: int, size: int) -> str:
+    file.seek(at)
+    return file.read(max(0, size)).decode("utf-8", "replace")
+
+
+def _after_boundary(file: BinaryIO, at: int, size: int) -> int:
+    while at < size:
+        file.seek(at)
+        piece = file.read(1 << 20)
+        if (found := piece.find(BOUNDARY_MARK)) >= 0:
+            return at + found + len(BOUNDARY_MARK)
+        at += max(1, len(piece) - len(BOUNDARY_MARK))
+    return size
