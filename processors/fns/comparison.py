@@ -1,5 +1,6 @@
 """How far each pair is from a baseline stretch, or from the results of another recording."""
 
+from collections import deque
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 MEASURES = {"asymmetry": "", "peak": "", "lag": "s"}  # and their units
 FEWEST = 4  # windows' worth of signal that a spread needs
+RECENT = 10  # rows whose median is judged
 _CHANCE = 0.001  # that a normally distributed measure of an unchanged pair passes the limit
 _LEAST_SPREAD = 0.01  # of asymmetry and peak; that of lag is one sample
 
@@ -52,16 +54,19 @@ class Comparison:
     Parameters
     ----------
     fresh
-        The share of each of the reference's windows that the one before did not hold.
+        The share of a window that the one before did not hold: in the reference, and in the rows.
     averaged
         Rows are running averages: only the last one counts, and there is no spread to judge by.
     """
 
-    def __init__(self, reference: Moments, fresh: float, averaged: bool, rate: float) -> None:
+    def __init__(
+        self, reference: Moments, fresh: tuple[float, float], averaged: bool, rate: float
+    ) -> None:
         self.reference, self._fresh, self._averaged = reference, fresh, averaged
         self._floor = np.array([[_LEAST_SPREAD], [_LEAST_SPREAD], [1 / rate]])
         self._since = Moments(len(reference.count))
-        self._changed = np.zeros(len(reference.count), dtype=np.int64)
+        self._recent: deque[Floats] = deque(maxlen=RECENT)
+        self._changed, self._judged = np.zeros((2, len(reference.count)), dtype=np.int64)
         self._limit: Floats | None = None
 
     def variables(self) -> dict[str, Variable]:
@@ -73,25 +78,27 @@ class Comparison:
             for name, unit in MEASURES.items()
         }
         if not self._averaged:
-            about = "the largest change, in standard deviations of the reference"
+            about = f"largest |t| of the three measures, over the latest {RECENT} rows"
             variables["score"] = Variable(each, "float32", about=about)
             variables["changed"] = Variable(each, "bool", about="the score is beyond chance")
         return variables
 
     def pending(self) -> dict[str, Array]:
         """The row of a window that comes before the baseline's end."""
-        return self._row(np.full((len(MEASURES), len(self._changed)), np.nan), np.inf)
+        unknown = np.full(len(self._changed), np.nan)
+        row = {f"{name}_change": unknown for name in MEASURES}
+        return row | {"score": unknown, "changed": np.zeros(len(unknown), dtype=bool)}
 
-    def compare(self, row: Floats) -> dict[str, Array]:
-        if self._limit is None:
-            # Student's prediction interval, with overlapping windows counted for what they add.
-            worth = (self.reference.count - 1) * self._fresh + 1
-            worth = np.where(worth >= FEWEST - 1e-9, worth, np.nan)
-            self._limit = special.stdtrit(worth - 1, 1 - _CHANCE / 2) * np.sqrt(1 + 1 / worth)
+    def compare(self, measured: Floats) -> dict[str, Array]:
         if self._averaged:
             self._since = Moments(len(self._changed))
-        self._since.add(row)
-        return self._row(row - self.reference.mean, self._limit)
+        self._since.add(measured)
+        change = measured - self.reference.mean
+        row = {f"{name}_change": own for name, own in zip(MEASURES, change, strict=True)}
+        return row if self._averaged else row | self._judge(change)
+
+    def cut(self) -> None:
+        self._recent.clear()
 
     @property
     def compared(self) -> bool:
@@ -114,7 +121,7 @@ class Comparison:
             if not self._averaged:
                 columns[f"{name}_effect"] = (effect[at], "", "Cohen's d")
         if not self._averaged:
-            judged = np.where((since.count > 0) & (before.count > 1), since.count, np.nan)
+            judged = np.where(self._judged > 0, self._judged, np.nan)
             columns["changed_share"] = (self._changed / judged, "", "share of rows flagged")
         variables = {
             name: ("pair", values, {"long_name": about} | ({"units": unit} if unit else {}))
@@ -122,14 +129,28 @@ class Comparison:
         }
         return xr.Dataset(variables, {"pair": labels})
 
-    def _row(self, change: Floats, limit: Floats | float) -> dict[str, Array]:
-        row: dict[str, Array] = {f"{n}_change": c for n, c in zip(MEASURES, change, strict=True)}
-        if not self._averaged:
-            spread = np.maximum(np.sqrt(self.reference.variance), self._floor)
-            row["score"] = (np.abs(change) / spread).max(axis=0)
-            row["changed"] = row["score"] > limit
-            self._changed += row["changed"]
-        return row
+    def _judge(self, change: Floats) -> dict[str, Array]:
+        """A t score of the latest rows, as one window of real EEG varies too much to tell.
+
+        It takes their median: the lag of a single window often jumps far.
+        """
+        self._recent.append(change)
+        ranked = np.sort(self._recent, axis=0)  # NaN last
+        count = np.maximum(np.isfinite(ranked).sum(axis=0), 1)
+        median = np.take_along_axis(ranked, np.array([count - 1, count]) // 2, axis=0).mean(axis=0)
+        # Overlapping windows count for the signal that they add.
+        theirs = (self.reference.count - 1) * self._fresh[0] + 1
+        theirs = np.where(theirs >= FEWEST - 1e-9, theirs, np.nan)
+        ours = (count - 1) * self._fresh[1] + 1
+        if self._limit is None:
+            self._limit = special.stdtrit(theirs - 1, 1 - _CHANCE / 2)
+        spread = np.maximum(np.sqrt(self.reference.variance), self._floor)
+        error = spread * np.sqrt(1 / ours + 1 / theirs)
+        score = np.where(np.isnan(change), np.nan, np.abs(median) / error).max(axis=0)
+        changed = score > self._limit
+        self._changed += changed
+        self._judged += np.isfinite(score)
+        return {"score": score, "changed": changed}
 
 
 def _called(name: str) -> str:

@@ -68,7 +68,7 @@ def check_memory(size: Size, hop: int | None, held: int, pairs: Pairs, rate: flo
     def need(size: Size = size, rows: int = rows, kept: int = len(pairs.kept)) -> int:
         row = 4 * kept * math.prod(size.surface) + 32 * len(pairs.labels)
         row += 6 * channels * size.window
-        state = 30 * channels * (size.window + held) + 300 * len(pairs.labels)
+        state = 30 * channels * (size.window + held) + 1000 * len(pairs.labels)
         # A chunk's rows exist twice on their way to a sink.
         return working_bytes(size, channels, firsts) + state + 2 * rows * row
 

@@ -116,6 +116,8 @@ class Fns(Step):
 
     def cut(self) -> None:
         self._history.clear()
+        if self._comparison:
+            self._comparison.cut()
 
     def summary(self) -> Mapping[str, "xr.Dataset"]:
         if self._cues:
@@ -191,13 +193,14 @@ class Fns(Step):
 
     def _make_comparison(self, signal: Description) -> Comparison | None:
         self._baseline = (0, 0)
+        fresh = 1.0 if self._cues else min(self._hop / self._size.window, 1.0)
         if self.reference is not None:
             if self.baseline is not None:
                 raise NeurotideError("There is both a `baseline` and a `reference`. Keep one.")
             names = [(signal.labels[i], signal.labels[j]) for i, j in self._pairs.members]
             path = Path(self.reference).expanduser()
-            moments, fresh = reference.read(path, self.name or self.use, self._attrs(), names)
-            return Comparison(moments, fresh, self._average is not None, self._rate)
+            moments, theirs = reference.read(path, self.name or self.use, self._attrs(), names)
+            return Comparison(moments, (theirs, fresh), self._average is not None, self._rate)
         if self.baseline is None:
             return None
         if self._average:
@@ -213,14 +216,13 @@ class Fns(Step):
             )
         start, stop = self._baseline = samples(span[0], self._rate), samples(span[1], self._rate)
         length, hop = self._size.window, 1 if self._cues else self._hop
-        fresh = 1.0 if self._cues else min(hop / length, 1.0)
         hops = math.ceil(start / hop) + math.ceil((FEWEST - 1) * length / min(hop, length))
         if stop < (least := hops * hop + length):
             raise NeurotideError(
                 f"`baseline` is too short to show how the pairs vary. Set it to [{span[0]:g}, "
                 f"{in_seconds(least, self._rate)}] at least; 30 s or more is better."
             )
-        return Comparison(Moments(len(self._pairs.labels)), fresh, False, self._rate)
+        return Comparison(Moments(len(self._pairs.labels)), (fresh, fresh), False, self._rate)
 
     def _attrs(self) -> dict[str, Any]:
         """The settings as they were rounded to samples."""

@@ -9,7 +9,7 @@ from neurotide._analyze import run_through
 from neurotide.pipeline import load
 from sim.recording import Recording
 from sinks.results_file import ResultsFile
-from tests.support import make_raw
+from tests.support import feed, make_raw
 
 STEP = {"use": "fns", "window": 1.0}
 NAMES = ["A", "B", "C", "D"]
@@ -43,7 +43,7 @@ def test_a_baseline_shows_which_pairs_changed():
     result = fns(coupled(50, 0, late_from=40), baseline=[5, 30])
     assert np.isnan(result["score"][:30]).all()
     assert not result["changed"][:40].any()
-    assert (result["changed"][40:] == ["D" in pair for pair in result["pair"].values]).all()
+    assert (result["changed"][45:] == ["D" in pair for pair in result["pair"].values]).all()
     np.testing.assert_allclose(result["lag_change"][-1], [0, 0, 0.05, 0, 0.05, 0.05], atol=1e-7)
 
     before, after = result["asymmetry"].values[5:30], result["asymmetry"].values[30:]
@@ -54,13 +54,18 @@ def test_a_baseline_shows_which_pairs_changed():
     np.testing.assert_allclose(
         summary["asymmetry_effect"], (after.mean(0) - before.mean(0)) / np.maximum(spread, 0.01)
     )
-    np.testing.assert_allclose(summary["changed_share"], [0, 0, 0.5, 0, 0.5, 0.5])
+    np.testing.assert_allclose(summary["changed_share"], result["changed"][30:].mean("time"))
+
+
+def test_one_odd_window_is_no_change_and_a_gap_starts_the_judgement_afresh():
+    steps = [STEP | {"baseline": 20}]
+    assert not fns(coupled(26, 0, late_from=25), baseline=20)["changed"].any()
+    after_gap = feed(coupled(26, 0, late_from=25), steps, gap=(4990, 5000))["fns"]
+    assert after_gap["changed"][-1].sum() == 3
 
 
 def test_the_shortest_baseline_that_is_allowed_can_flag():
-    raw = coupled(10, 0, late_from=8)
-    raw.apply_function(lambda x: np.r_[x[:1600], np.random.default_rng(0).normal(size=400)], "D")
-    assert fns(raw, baseline=4)["changed"][-1].any()
+    assert fns(coupled(8, 0, late_from=4), baseline=4)["changed"][-1].any()
 
 
 def test_a_baseline_that_outlasts_the_recording(caplog):

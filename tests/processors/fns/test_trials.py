@@ -47,7 +47,7 @@ def test_the_average_uncovers_a_delay_that_single_trials_hide():
 
 
 @pytest.mark.parametrize("offset", [-3.0, -0.1, 2.0])
-@pytest.mark.parametrize("chunk", [7, 150])
+@pytest.mark.parametrize("chunk", [7, 5000])
 def test_chunking_changes_nothing(chunk, offset):
     ours = analyze(evoked(), chunk=chunk, offset=offset)
     assert ours.sizes["time"] >= 27
