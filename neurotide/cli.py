@@ -19,6 +19,7 @@ from neurotide.commands import (
     run,
     simulate,
     streams,
+    train,
     view,
 )
 from neurotide.console import Notes, complain
@@ -40,6 +41,7 @@ for command in (
     replay.replay,
     simulate.simulate,
     analyze.analyze,
+    train.train,
     export.export,
     keys.keys,
     doctor.doctor,
