@@ -12,7 +12,7 @@ from streamer.chunk import Floats
 RATE = 250
 CAP = ("P3", "Pz", "P4", "PO3", "PO4", "O1", "Oz", "O2")
 TARGETS = {"left": 12.0, "up": 15.0, "right": 20.0}  # Hz; each divides a 60 Hz screen's rate
-BACKGROUND, ALPHA, MAINS, RESPONSE = 8e-6, 8e-6, 5e-6, 2.5e-6  # volts
+BACKGROUND, ALPHA, MAINS, RESPONSE = 8e-6, 8e-6, 3e-6, 4e-6  # volts
 _PAUSE, _LOOK, _LATENCY = 1.0, 3.5, 0.25  # seconds
 
 
