@@ -1,0 +1,149 @@
+"""A decoder: its decision, the probabilities over time, its score, and what CSP has learnt."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
+
+from sinks.viewer import plots, style
+from sinks.viewer.channels import Channels
+from sinks.viewer.events import Events
+from sinks.viewer.keys import Legend
+from sinks.viewer.panel import Panel
+from sinks.viewer.panels.epochs_parts import Scalps, colour_of
+from sinks.viewer.rolling import Rolling
+from sinks.viewer.scalp import ScalpMap
+from streamer.chunk import Floats
+from streamer.errors import listed
+from streamer.result import Array
+
+_MOST_BANDS, _MOST_COMPONENTS = 3, 8
+_AXIS = 84  # pixels, so that the plots stand in line
+_STANDING = ("confusion", "patterns", "accuracy", "collected")
+_STALE = 1.0  # seconds past a hop, after which the newest decision no longer stands
+
+
+class DecodePanel(Panel):
+    uses = ("decode",)
+
+    def build(self) -> None:
+        self._names = names = [str(name) for name in self.schema.coords["condition"]]
+        colours = [colour_of(i) for i in range(len(names))]
+        self._flicker = self.schema.attrs["method"] == "cca"
+        self._rows = Rolling()  # (row, [probability, score], condition), NaN without a decision
+        self._standing: dict[str, Array] = {}
+        self._newest: dict[str, Array] = {}
+        self._mapped = -1
+
+        self.decision = style.label()
+        self.decision.setStyleSheet("font-size: 26px; font-weight: 600")
+        self.decision.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.decision.setWordWrap(True)
+        self.notes = [style.label(muted=True) for _ in range(2)]
+        now = plots.plot("Probability now")
+        self.bars = pg.BarGraphItem(
+            x0=0, y=np.arange(len(names)), height=0.7, width=0, brushes=colours, pen=None
+        )
+        now.addItem(self.bars)
+        now.setRange(xRange=(0, 1.02), yRange=(-0.5, len(names) - 0.5), padding=0)
+        now.getViewBox().invertY()
+        plots.name_rows(now, names, 100 / len(names))
+        titles = ["Probability", "Canonical correlation"][: 1 + self._flicker]
+        self._plots = [plots.plot(plots.TIME, title) for title in titles]
+        self._plots[0].setYRange(-0.02, 1.18, padding=0)  # with room for the markers
+        self._plots[0].getAxis("left").setTicks([[(p, f"{p:g}") for p in (0, 0.5, 1)]])
+        self.curves = [
+            [plot.plot(pen=c, connect="finite") for c in colours] for plot in self._plots
+        ]
+
+        self._marks = Events(self.view)
+        self._plots[0].addItem(self._marks, ignoreBounds=True)
+
+        layout = QGridLayout(self)
+        layout.setContentsMargins(8, 6, 2, 2)
+        layout.addWidget(self.decision, 0, 0, 1, 2)
+        layout.addWidget(self.notes[0], 1, 0, 1, 2)
+        for row, plot in enumerate([now, *self._plots], start=2):
+            plot.getAxis("left").setWidth(_AXIS)
+            layout.addWidget(plot, row, 0)
+            layout.setRowStretch(row, 2 if plot is now else 4)
+        layout.addWidget(Legend(list(zip(names, colours, strict=True))), 3, 1)
+        self.maps: list[list[ScalpMap]] = []  # by band, then by component
+        if not self._flicker:
+            self._scalps = Scalps(Channels.of(self.schema))
+            self._heads = QWidget()
+            self._grid, below = QGridLayout(self._heads), QVBoxLayout()
+            self._grid.setContentsMargins(0, 0, 0, 0)
+            self.notes[1].setText("Scalp maps of what the decoder has learnt will appear here")
+            below.addWidget(self.notes[1])
+            below.addWidget(self._heads, 1)
+            layout.addLayout(below, 4, 0, 1, 2)
+            layout.setRowStretch(4, 5)
+
+    def receive(self, step: str, time: Floats, values: Mapping[str, Array]) -> None:
+        self._standing |= {key: values[key] for key in _STANDING if key in values}
+        if "patterns" in values:
+            self._mapped = -1
+        if len(time):
+            rows = np.stack([values["probability"], values["score"]], axis=1)
+            self._rows.add(time, np.where((values["label"] == "")[:, None, None], np.nan, rows))
+            self._newest = {key: values[key][-1] for key in ("label", "ready", "bad")}
+
+    def draw(self) -> None:
+        view, hop = self.view, self.schema.attrs["hop"]
+        fresh = bool(len(self._rows)) and view.now - self._rows.time[-1] < hop + _STALE
+        probability = np.nan_to_num(self._rows.values[-1, 0]) if fresh else np.zeros(1)
+        self.bars.setOpts(width=probability * np.ones(len(self._names)))
+        self.decision.setText(self._decision() if fresh else "Waiting for a full window")
+        self.notes[0].setText(self._score())
+        self._marks.update()
+        time, rows = self._rows.between(view.now - view.span - hop, view.now + hop)
+        if len(time):
+            gaps = np.flatnonzero(np.diff(time) > 1.5 * hop) + 1
+            time, rows = np.insert(time, gaps, time[gaps]), np.insert(rows, gaps, np.nan, axis=0)
+        for kind, (plot, curves) in enumerate(zip(self._plots, self.curves, strict=True)):
+            plot.setXRange(-view.span, 0, padding=0)
+            for index, curve in enumerate(curves):
+                known = len(time) and np.isfinite(rows[:, kind, index]).any()
+                curve.setData(*((time - view.now, rows[:, kind, index]) if known else ([], [])))
+        if "patterns" in self._standing and self._mapped != view.changes:
+            self._mapped = view.changes
+            self._draw_patterns(self._standing["patterns"][:_MOST_BANDS, :_MOST_COMPONENTS])
+
+    def _decision(self) -> str:
+        if not self._newest["ready"]:
+            return f"Calibrating: trial {np.sum(self._standing.get('collected', 0)) + 1}"
+        label = str(self._newest["label"]) or "Flat signal"
+        return label + " (bad samples)" * bool(self._newest["bad"] and self._newest["label"])
+
+    def _score(self) -> str:
+        attrs, standing = self.schema.attrs, self._standing
+        parts = [f"{'CCA' if self._flicker else 'CSP with LDA'} on the last {attrs['window']:g} s"]
+        if not self._flicker and "patterns" not in standing:
+            counts = standing.get("collected", [0] * len(self._names))
+            had = listed(f"{name} {n}" for name, n in zip(self._names, counts, strict=True))
+            parts.append(f"it trains on {attrs['calibration']:g} s or more; trials so far: {had}")
+        if np.isfinite(accuracy := standing.get("accuracy", np.nan)):
+            parts.append(f"{100 * accuracy:.0f}% right in cross-validation")
+        if "confusion" in standing:
+            right, cued = standing["confusion"].diagonal(), standing["confusion"].sum(axis=1)
+            each = zip(self._names, right, cued, strict=True)
+            detail = listed(f"{name} {n}/{of}" for name, n, of in each)
+            parts.append(f"{right.sum()} of {cued.sum()} cued trials right ({detail})")
+        return "  ·  ".join([*parts, f"chance {100 / len(self._names):.0f}%"])
+
+    def _draw_patterns(self, patterns: Array) -> None:
+        scalp = self._scalps.follow(self.view.channel)
+        self.notes[1].setText("The fields of the sources that the decoder listens to")
+        for row in range(len(self.maps), len(patterns)):
+            band = self.schema.coords["band"][row]
+            self.maps.append([ScalpMap(scalp, f"{band}, {i + 1}") for i in range(len(patterns[0]))])
+            for column, head in enumerate(self.maps[-1]):
+                self._grid.addWidget(head, row, column)
+        for heads, fields in zip(self.maps, patterns, strict=True):
+            for head, field in zip(heads, fields, strict=True):
+                top = np.abs(field[scalp.placed]).max(initial=0)
+                head.scalp = scalp
+                head.show_values(field, -top, top, style.DIVERGING)
