@@ -32,7 +32,7 @@ def analyze(
     pipeline
         A preset's name, the path of a TOML file, or a list of steps such as `{"use": "bands"}`.
     chunk
-        Feed this many samples at a time, up to a second's worth. It changes the speed, and no result.
+        Feed this many samples at a time, up to a second's worth. It changes no result.
 
     Returns
     -------

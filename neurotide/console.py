@@ -16,11 +16,13 @@ if TYPE_CHECKING:
 
 
 @cache
-def console(errors: bool = False) -> "Console":
+def console(errors: bool = False, wide: bool = False) -> "Console":
     """Text from files and streams is printed as it is, never as markup."""
     from rich.console import Console
 
-    return Console(stderr=errors, markup=False, highlight=False, emoji=False)
+    return Console(
+        stderr=errors, width=10_000 if wide else None, markup=False, highlight=False, emoji=False
+    )
 
 
 def say(text: str) -> None:

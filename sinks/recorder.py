@@ -61,7 +61,7 @@ class Recorder(Sink):
         self._file: XdfFile
         self._tracks: dict[object, _Track] = {}
         self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._closing = threading.Event()
+        self._closing, self._hurried = threading.Event(), False
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
 
     def begin(self, outputs: Mapping[str, Schema], about: Mapping[str, Any]) -> None:
@@ -100,7 +100,8 @@ class Recorder(Sink):
         sync_due = boundary_due = monotonic()
         try:
             while True:
-                closing = self._closing.wait(_WRITE_EVERY)
+                closing = self._closing.wait(_WRITE_EVERY / 10 if self._hurried else _WRITE_EVERY)
+                self._hurried = False
                 while not self._jobs.empty():
                     self._jobs.get()()
                 for track in list(self._tracks.values()):
@@ -142,6 +143,8 @@ class Recorder(Sink):
     def _empty_ring(self, track: _Track) -> None:
         cursor = track.cursor
         stop = cursor.position + cursor.waiting if cursor else 0
+        # A replay at many times real time would fill the ring between two writes.
+        self._hurried |= cursor is not None and cursor.waiting > track.most // 4
         while cursor and cursor.position < stop:
             skipped, rows, stamps = cursor.copy(track.most)
             if skipped:

@@ -160,7 +160,8 @@ class Clock:
         lost = max(0, round(shift / self._fit.period))
         gap = Gap(self.index, lost, cause)
         self.index += lost
-        self._fit.move(shift - lost * self._fit.period)
+        if cause != _LOST or self._fit.exact:  # otherwise the rest is jitter, and the line holds
+            self._fit.move(shift - lost * self._fit.period)
         self._last_stamp += shift
         if shift < 0:
             self.stepped_back -= shift

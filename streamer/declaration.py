@@ -43,6 +43,7 @@ class Declaration(NamedTuple):
     warnings: list[str]
     kind: str  # the stream's own type
     entries: list[Entry]
+    assumed: frozenset[str] = frozenset()  # the channels whose unit is a guess
 
 
 def parse_xml(xml: str) -> ElementTree.Element:
@@ -114,7 +115,7 @@ def interpret(name: str, kind: str, rate: float, entries: list[Entry]) -> Declar
         positions={label: entry.position for label, entry in named if entry.position},
         bads=frozenset(label for label, entry in named if entry.bad),
     )
-    return Declaration(description, np.array(scales), warnings, kind, entries)
+    return Declaration(description, np.array(scales), warnings, kind, entries, frozenset(assumed))
 
 
 def declaration_of(description: Description) -> Declaration:
@@ -147,22 +148,26 @@ def to_element(tag: str, description: Description, units: Sequence[str]) -> Elem
     return desc
 
 
-def append_to(target: Any, element: ElementTree.Element) -> None:
+def _append_to(target: Any, element: ElementTree.Element) -> None:
     """Copy an element's children into the `desc()` of a `pylsl.StreamInfo`."""
     for child in element:
         if len(child):
-            append_to(target.append_child(child.tag), child)
+            _append_to(target.append_child(child.tag), child)
         else:
             target.append_child_value(child.tag, child.text or "")
 
 
-def declare(info: Any, description: Description) -> Floats:
-    """Write the channels into a `pylsl.StreamInfo`. Gives the factors from SI to what is sent."""
-    pairs = list(zip(description.types, description.units, strict=True))
-    micro = [unit == "V" and kind in VOLTAGE_TYPES for kind, unit in pairs]  # as others expect
-    units = ["microvolts" if m else unit for m, (_, unit) in zip(micro, pairs, strict=True)]
-    append_to(info.desc(), to_element("desc", description, units))
-    return np.where(micro, 1e6, 1.0)
+def sending_scales(description: Description) -> Floats:
+    """From SI to what we send: electrodes go in microvolts, as other LSL programs expect."""
+    pairs = zip(description.types, description.units, strict=True)
+    return np.array([1e6 if unit == "V" and kind in VOLTAGE_TYPES else 1.0 for kind, unit in pairs])
+
+
+def declare(info: Any, description: Description) -> None:
+    """Write the channels into a `pylsl.StreamInfo`, for values times `sending_scales`."""
+    pairs = zip(sending_scales(description), description.units, strict=True)
+    units = [unit if scale == 1 else "microvolts" for scale, unit in pairs]
+    _append_to(info.desc(), to_element("desc", description, units))
 
 
 def _entry(element: ElementTree.Element) -> Entry:

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from streamer import plausibility
 from streamer.chain import INPUT, Chain, Node, Piece, Source, Tick, Ticker, signal_result
-from streamer.chunk import Gap
+from streamer.chunk import Chunk, Gap, join
 from streamer.description import Description
 from streamer.errors import log
 from streamer.lane import Lane
@@ -47,6 +48,7 @@ class Engine:
         self._sinks = sinks
         self._timeline = timeline
         self._ticker = Ticker(description)
+        self._opening: list[Chunk] | None = []
 
         self._marking = {node.name for node in self.nodes if "marker" in node.schema.variables}
         stages = [node for node in self.nodes if isinstance(node.step, SignalStep)]
@@ -84,6 +86,8 @@ class Engine:
     def feed(self, piece: Piece) -> None:
         """Take samples, a gap or markers."""
         for tick in self._ticker.ticks(piece):
+            if self._opening is not None and tick.samples:
+                self._check_unit(self._opening, tick.signals[INPUT])
             self._run(tick)
 
     def finish(self, patience: float | None = None) -> None:
@@ -115,6 +119,13 @@ class Engine:
         for sink in self._sinks:
             if sink.wants_signal() and (chunk := tick.signals.get(self._shown[0])):
                 self._emit(SIGNAL, signal_result(chunk, self._shown[1]), tick.newest, (sink,))
+
+    def _check_unit(self, opening: list[Chunk], chunk: Chunk) -> None:
+        opening.append(chunk)
+        if chunk.stop - opening[0].start >= plausibility.SECONDS * self.description.rate:
+            data, self._opening = join(opening).data, None
+            for doubt in plausibility.doubts(self.description, data[:: 1 + len(data) // 200]):
+                log.warning("%s", doubt)
 
     def _announce(self, tick: Tick) -> None:
         """Markers and gaps are outputs as they come."""

@@ -6,6 +6,8 @@ import threading
 import time
 from typing import Any
 
+import numpy as np
+
 from streamer import kernels, lsl
 from streamer.connection import Connection
 from streamer.corrections import Corrections
@@ -14,9 +16,9 @@ from streamer.errors import NeurotideError
 from streamer.ring import Ring
 from streamer.shifts import Shifts
 
-RING_SECONDS = 30.0
 MOST_VALUES = 50e6  # each second
-_RING_VALUES = 1 << 25
+_RING_SECONDS, _RING_SAMPLES = 30.0, 1 << 18
+_RING_VALUES = (1 << 22, 1 << 25)  # a small stream gets more seconds, and a huge one fewer
 _PULL_SECONDS = 0.25
 _STAND_BY = 0.1  # seconds without a pull, after which the inlet's thread does it
 
@@ -39,7 +41,7 @@ class Inlet:
         info: Any,
         shifts: Shifts,
         corrections: Corrections | None = None,
-        seconds: float = RING_SECONDS,
+        seconds: float | None = None,
     ) -> None:
         name, rate, channels = info.name(), info.nominal_srate(), info.channel_count()
         if not lsl.carries_signal(info):
@@ -56,8 +58,9 @@ class Inlet:
         declared = read_declaration(self.connection.describe())
         declared = corrections.apply(declared) if corrections else declared
         self.description, self.scales = declared.description, declared.scales
-        self.warnings = declared.warnings
-        capacity = math.ceil(min(seconds * rate, _RING_VALUES / channels))
+        self.warnings, self.assumed = declared.warnings, declared.assumed
+        usual = np.clip(_RING_SECONDS * rate * channels, *_RING_VALUES) / channels
+        capacity = math.ceil(seconds * rate if seconds else min(usual, _RING_SAMPLES))
         block = math.ceil(min(_PULL_SECONDS * rate, capacity / 4))
         self.ring = Ring(capacity, block, channels, self.connection.inlet.np_dtype)
         kernels.compile_for(self.ring.data.dtype)

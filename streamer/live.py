@@ -17,7 +17,7 @@ from streamer.corrections import Corrections
 from streamer.engine import BACKLOG, Engine
 from streamer.errors import NeurotideError, log
 from streamer.follower import STALL, Follower
-from streamer.inlet import RING_SECONDS, Inlet
+from streamer.inlet import Inlet
 from streamer.markers import MarkerInlet, MarkerQueue
 from streamer.merge import Joiner, Merger, merged
 from streamer.reader import Counts
@@ -63,7 +63,7 @@ class Live:
         about: Mapping[str, Any] | None = None,
         recording: Callable[[], Source] | None = None,
         own_sender: bool = False,
-        ring_seconds: float = RING_SECONDS,
+        ring_seconds: float | None = None,
         backlog: float = BACKLOG,
     ) -> None:
         self.stop, self.running = threading.Event(), threading.Event()
@@ -79,7 +79,7 @@ class Live:
         self._followers: list[Follower] = []
         self._engine: Engine | None = None
         self._merger: Merger | None = None
-        self._patient, self._stopped = not own_sender, False
+        self._ours, self._stopped = own_sender, False
 
     @property
     def state(self) -> str:
@@ -97,7 +97,7 @@ class Live:
     def run(self, duration: float | None = None, timeout: float = FIND_SECONDS) -> None:
         """Look for the streams for `timeout` seconds, then run for `duration` or until told."""
         with self._housekeeping(), contextlib.ExitStack() as stack:
-            infos = lsl.find(self._streams, self._marker_names, timeout, self.stop)
+            infos = lsl.find(self._streams, self._marker_names, timeout, self.stop, self._ours)
             if infos is None:
                 return
             shifts, count = Shifts(), len(self._streams)
@@ -168,7 +168,7 @@ class Live:
         first, *others = self._followers
         wait = _GLANCE if others else _BREATH
         while not self.stop.is_set() and monotonic() < deadline:
-            if came := first.pump(wait, self._patient):
+            if came := first.pump(wait, patient=not self._ours):
                 self._monitor.latencies.append(clock() - first.reader.last_stamp)
             if self._markers:
                 self._pass_markers()

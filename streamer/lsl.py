@@ -1,13 +1,15 @@
 """Loading liblsl, keeping it to this machine, and finding streams."""
 
 import os
+import re
 import threading
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from streamer.errors import NeurotideError, listed, suggest
+from streamer.errors import NeurotideError, listed, log, suggest
 
 # liblsl falls back to the whole site on a comment or an empty value, so this has neither.
 THIS_MACHINE = """\
@@ -45,9 +47,13 @@ def own_config() -> Path | None:
     return next((f / "lsl_api.cfg" for f in folders if (f / "lsl_api.cfg").is_file()), None)
 
 
-def load(network: bool = False) -> ModuleType:
+def load(network: bool = False, hosts: Sequence[str] = ()) -> ModuleType:
     """pylsl. liblsl reads its settings once, so the first call in a process fixes the scope."""
     global _scope
+    if hosts and not network:
+        raise NeurotideError("--host names another machine. Add --network to reach it.")
+    if wrong := [host for host in hosts if not re.fullmatch(r"[\w.:-]+", host)]:
+        raise NeurotideError(f"--host is '{wrong[0]}'. Give a host's name or its IP address.")
     try:
         import pylsl
     except (ImportError, RuntimeError, OSError) as error:
@@ -59,9 +65,15 @@ def load(network: bool = False) -> ModuleType:
         if _scope is None:
             if config := own_config():
                 _scope = f"LSL follows the settings in {config}."
+                if network:
+                    log.warning("%s They win over --network and --host.", _scope)
             elif network:
-                pylsl.set_config_content(_THE_LAB)
-                _scope = "LSL looks at the whole local network."
+                peers = ", ".join(["127.0.0.1", *hosts])
+                pylsl.set_config_content(f"{_THE_LAB}[lab]\nKnownPeers = {{{peers}}}\n")
+                _scope = (
+                    "LSL looks at the whole local network; for a sender behind a second adapter "
+                    "or a router, name its machine with --host ADDRESS."
+                )
             else:
                 pylsl.set_config_content(THIS_MACHINE)
                 _scope = "LSL looks only at this machine; for a sender elsewhere, add --network."
@@ -102,13 +114,25 @@ def matching(streams: list[Any], name: str, signal: bool) -> list[Any]:
 
 
 def find(
-    signals: list[str], markers: list[str], timeout: float, stop: threading.Event
+    signals: list[str],
+    markers: list[str],
+    timeout: float,
+    stop: threading.Event,
+    ours: bool = False,
 ) -> list[Any] | None:
-    """Each signal stream, then each marker stream. None if `stop` was set first."""
+    """Each signal stream, then each marker stream. None if `stop` was set first.
+
+    If the streams are `ours`, their names are source ids that no other has, and the first answer
+    will do.
+    """
     wanted = [(name, True) for name in signals] + [(name, False) for name in markers]
     deadline = time.monotonic() + timeout
     while not stop.is_set():
-        streams = in_sight()
+        if ours and len(wanted) == 2:
+            query = " or ".join(f"source_id='{name}'" for name, _ in wanted)
+            streams = load().resolve_bypred(query, len(wanted), _LOOK)
+        else:
+            streams = in_sight()
         found = [matching(streams, name, kind) for name, kind in wanted]
         if all(found):
             chosen = [_only(name, infos) for (name, _), infos in zip(wanted, found, strict=True)]

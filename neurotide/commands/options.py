@@ -33,3 +33,17 @@ Keys = Annotated[
 Streams = Annotated[
     list[str] | None, Option("--stream", metavar="NAME", help="Which stream of an XDF file.")
 ]
+Hosts = Annotated[
+    list[str] | None,
+    Option(
+        "--host", metavar="ADDRESS", help="With --network, a machine that LSL should ask by name."
+    ),
+]
+Timeout = Annotated[float, Option(metavar="S", help="How long to look for a stream.")]
+Like = Annotated[
+    str | None, Option(metavar="SENDER", help="Imitate a sender, such as openbci, muse or biosemi.")
+]
+Fault = Annotated[
+    list[str] | None,
+    Option(metavar="KIND[=SIZE]", help="Inject dropout, nan, restart, jitter, drift or lumps."),
+]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from neurotide.commands.corrections import Flags, with_flags
-from neurotide.commands.options import Network, Speed, StreamName, Streams, Wait
+from neurotide.commands.options import Fault, Like, Network, Speed, StreamName, Streams, Wait
 from neurotide.console import check_positive, say, stop_on_interrupt
 
 if TYPE_CHECKING:
@@ -24,6 +24,8 @@ def replay(
     loop: Annotated[bool, Option("--loop", help="Start again at the end.")] = False,
     wait: Wait = False,
     network: Network = False,
+    like: Like = None,
+    fault: Fault = None,
     stream: Streams = None,
     *,
     flags: Flags,
@@ -35,7 +37,7 @@ def replay(
 
     recording = open_recording(file, flags.parse(), stream, name or "")
     pieces = (lambda size: looped(recording, size)) if loop else recording.pieces
-    send(recording.description, pieces, speed, wait, network)
+    send(recording.description, pieces, speed, wait, network, like, fault)
 
 
 def send(
@@ -44,13 +46,17 @@ def send(
     speed: float,
     wait: bool,
     network: bool,
+    like: str | None,
+    faults: list[str] | None,
 ) -> None:
     """Stream a source until its end or Ctrl-C."""
+    from sim.faults import Faults
     from sim.replay import Replay
     from streamer import lsl
 
     lsl.load(network)
-    sender, stop = Replay(description, description.name, speed), threading.Event()
+    sender = Replay(description, description.name, speed, like, Faults.parse(faults or ()))
+    stop = threading.Event()
     with stop_on_interrupt(stop, lambda: True):
         say(
             f"Sending '{sender.name}' ({len(description)} channels at {description.rate:g} Hz) "

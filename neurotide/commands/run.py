@@ -10,6 +10,7 @@ from typer import Option
 from neurotide.commands.corrections import Flags, with_flags
 from neurotide.commands.options import (
     Duration,
+    Hosts,
     Keys,
     Network,
     PipelineName,
@@ -17,6 +18,7 @@ from neurotide.commands.options import (
     Record,
     Results,
     Speed,
+    Timeout,
 )
 from neurotide.console import check_positive
 from streamer.errors import NeurotideError
@@ -53,8 +55,9 @@ def run(
     duration: Duration = None,
     view: Annotated[bool, Option("--view", help="Open the viewer.")] = False,
     speed: Speed = 1.0,
-    timeout: Annotated[float, Option(metavar="S", help="How long to look for a stream.")] = 10.0,
+    timeout: Timeout = 10.0,
     network: Network = False,
+    host: Hosts = None,
     keys: Keys = None,
     *,
     flags: Flags,
@@ -90,7 +93,7 @@ def run(
         whole = partial(recording.pieces, max(1, round(recording.description.rate)))
         source, duration = Sender(recording.description, recording.pieces, speed, whole), None
     corrections = {} if file else flags.per_stream(streams)
-    lsl.load(network)
+    lsl.load(network, host or ())
     if keys:
         os.environ[curve.VARIABLE] = str(keys)  # for the publisher, and for the viewer's process
     default = DEFAULT_ADDRESS.replace("127.0.0.1", "0.0.0.0") if network else DEFAULT_ADDRESS

@@ -7,6 +7,8 @@ from typer import Option
 
 from neurotide.commands.options import (
     Duration,
+    Fault,
+    Like,
     Network,
     ScenarioName,
     Seed,
@@ -33,11 +35,17 @@ def simulate(
     speed: Speed = 1.0,
     wait: Wait = False,
     network: Network = False,
+    like: Like = None,
+    fault: Fault = None,
 ) -> None:
     """A synthetic LSL stream or file, with its ground truth as markers or annotations."""
     check_positive(duration=duration, speed=speed)
     if output and not output.name.endswith((".fif", ".fif.gz")):
         raise NeurotideError(f"Simulations are saved as FIF. End the name {output} with .fif.")
+    if output and (like or fault):
+        raise NeurotideError(
+            "--like and --fault are for a stream. Leave them out, or leave out -o."
+        )
     if output and output.exists():
         raise NeurotideError(f"{output} exists, and is kept. Choose another name, or remove it.")
     from sim import scenarios
@@ -45,7 +53,15 @@ def simulate(
     simulation = scenarios.make(scenario, seed)
     if output is None:
         description = simulation.description(name or f"sim-{scenario.casefold()}")
-        send(description, lambda size: simulation.pieces(size, duration), speed, wait, network)
+        send(
+            description,
+            lambda size: simulation.pieces(size, duration),
+            speed,
+            wait,
+            network,
+            like,
+            fault,
+        )
         return
     raw = simulation.raw(duration or _FILE_SECONDS)
     try:

@@ -1,25 +1,116 @@
 """`neurotide streams`."""
 
-from neurotide.commands.options import Network
-from neurotide.console import console, say
+from typing import Annotated
+
+from typer import Argument
+
+from neurotide.commands.corrections import Flags, with_flags
+from neurotide.commands.options import Hosts, Network, Timeout
+from neurotide.console import check_positive, console, say
+from streamer.errors import NeurotideError, log
+
+_LISTEN = 3.0  # seconds
+_SHOWN_IN = {"V": (1e6, "µV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm")}
 
 
-def streams(network: Network = False) -> None:
-    """List the streams that LSL can see."""
-    from rich.table import Table
-
+@with_flags
+def streams(
+    name: Annotated[
+        str | None, Argument(metavar="[NAME]", help="Look closely at this stream.")
+    ] = None,
+    timeout: Timeout = 10.0,
+    network: Network = False,
+    host: Hosts = None,
+    *,
+    flags: Flags,
+) -> None:
+    """List the streams that LSL can see, or show what neurotide makes of one."""
+    check_positive(timeout=timeout)
     from streamer import lsl
 
-    lsl.load(network)
-    found = lsl.in_sight(2.0 if network else 1.0)
-    if not found:
-        say("No stream is in sight. Start the amplifier's LSL program, or `neurotide simulate`.")
+    lsl.load(network, host or ())
+    if name is not None:
+        _inspect(name, timeout, flags)
+        return
+    rows = [
+        [
+            info.name(),
+            info.type(),
+            str(info.channel_count()),
+            f"{info.nominal_srate():g} Hz" if info.nominal_srate() else "events",
+            info.hostname(),
+            info.source_id(),
+        ]
+        for info in lsl.in_sight(2.0 if network else 1.0)
+    ]
+    if rows:
+        _table(["name", "type", "channels", "rate", "host", "source id"], rows)
     else:
-        table = Table("name", "type", "channels", "rate", "host", "source id", box=None)
-        for info in found:
-            rate = f"{info.nominal_srate():g} Hz" if info.nominal_srate() else "events"
-            count = str(info.channel_count())
-            table.add_row(info.name(), info.type(), count, rate, info.hostname(), info.source_id())
-        # Names are there to be copied, so they are never cut to fit.
-        console().print(table, width=10_000, crop=False)
+        say("No stream is in sight. Start the amplifier's LSL program, or `neurotide simulate`.")
     say(lsl.scope())
+
+
+def _inspect(name: str, timeout: float, flags: Flags) -> None:
+    import threading
+    from time import monotonic
+
+    import numpy as np
+
+    from streamer import lsl
+    from streamer.chunk import Chunk
+    from streamer.inlet import Inlet
+    from streamer.mending import Mender
+    from streamer.montage import place
+    from streamer.plausibility import amplitudes, doubts
+    from streamer.reader import Counts, Reader
+    from streamer.shifts import Shifts
+
+    info = (lsl.find([name], [], timeout, threading.Event()) or [])[0]
+    inlet, counts, pieces = Inlet(info, Shifts(), flags.parse()), Counts(), list[object]()
+    description, reader = inlet.description, Reader(inlet, counts, None)
+    reader.feed = pieces.append
+    inlet.start()
+    deadline = monotonic() + _LISTEN
+    while monotonic() < deadline and counts.received < 10 * description.rate:
+        reader.pump(0.1)
+    inlet.close()
+    reader.drain()
+
+    mend = Mender(len(description))
+    chunks = [mend(piece) for piece in pieces if isinstance(piece, Chunk)]
+    data = np.concatenate([chunk.data for chunk in chunks] or [np.zeros((1, len(description)))])
+    broken = np.any([chunk.mask().any(axis=0) for chunk in chunks], axis=0)
+    remarks = {
+        "unit assumed": [label in inlet.assumed for label in description.labels],
+        "marked bad": description.marked_bad(),
+        "not all numbers": np.broadcast_to(broken, len(description)),
+        "flat or railed": (np.ptp(data, axis=0) == 0) & (np.array(description.types) != "stim"),
+        "no position": np.isnan(place(description.labels, description.positions)[:, 0])
+        & np.isin(description.types, ["eeg", "mag", "grad", "meg"]),
+    }
+    rows, sizes = [], amplitudes(data)
+    for i, (label, kind) in enumerate(zip(description.labels, description.types, strict=True)):
+        factor, unit = _SHOWN_IN.get(description.units[i], (1.0, description.units[i]))
+        numbers = (f"{factor * value:.4g} {unit}" for value in (sizes[i], np.median(data[:, i])))
+        noted = ", ".join(remark for remark, holds in remarks.items() if holds[i])
+        rows.append([label, kind, *numbers, noted])
+    _table(["channel", "type", "amplitude", "offset", ""], rows)
+    for warning in (*inlet.warnings, *doubts(description, data)):
+        log.warning("%s", warning)
+    if not counts.received:
+        raise NeurotideError(f"'{name}' sent no sample in {_LISTEN:g} s. Start its acquisition.")
+    clock = reader.clock
+    say(
+        f"'{description.name}' on {info.hostname()}: {description.rate:g} Hz declared, "
+        f"{clock.measured_rate:.2f} Hz measured, stamps scatter by {1e3 * clock.jitter:.2f} ms. "
+        f"Received {counts.received:,}, lost {counts.lost:,}."
+    )
+
+
+def _table(header: list[str], rows: list[list[str]]) -> None:
+    from rich.table import Table
+
+    table = Table(*header, box=None)
+    for row in rows:
+        table.add_row(*row)
+    console(wide=True).print(table)  # names are there to be copied, so they are never cut to fit

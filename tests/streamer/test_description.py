@@ -5,7 +5,7 @@ import neurotide
 from neurotide import NeurotideError
 from sim.recording import describe
 from streamer import lsl, sensors
-from streamer.declaration import declare, read_declaration
+from streamer.declaration import declare, read_declaration, sending_scales
 from streamer.description import Description
 from streamer.labels import tidy, tidy_all
 from streamer.montage import place
@@ -123,7 +123,7 @@ def test_geometry_passes_through_lsl_and_the_subject_does_not(data, file):
     info["subject_info"], info["experimenter"] = {"last_name": "Private"}, "Private"
     sent = describe(info, "meg")
     outlet = lsl.load().StreamInfo("meg", "MEG", len(sent), sent.rate, "double64", "id")
-    factors = declare(outlet, sent)
+    declare(outlet, sent)
     got, scales, warnings = read_declaration(outlet.as_xml())[:3]
     assert "Private" not in outlet.as_xml() and not warnings
     assert (got.labels, got.types, got.units, got.bads) == (
@@ -132,7 +132,7 @@ def test_geometry_passes_through_lsl_and_the_subject_does_not(data, file):
         sent.units,
         sent.bads,
     )
-    np.testing.assert_allclose(factors * scales, 1)
+    np.testing.assert_allclose(sending_scales(sent) * scales, 1)
     np.testing.assert_array_equal(*([ch["loc"] for ch in d.sensors["chs"]] for d in (got, sent)))
     np.testing.assert_array_equal(got.sensors["dev_head_t"]["trans"], info["dev_head_t"]["trans"])
     for key in ("projs", "comps"):
