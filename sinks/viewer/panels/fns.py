@@ -107,7 +107,7 @@ class FnsPanel(Panel):
             grid.addWidget(matrix.key, 3, column + 1)
             grid.setColumnStretch(column, 1)
         grid.addWidget(self._asymmetry_plot, 4, 0, 1, 3)
-        grid.addWidget(Legend([("this pair", style.VERMILION), ("all pairs", style.MUTED)]), 4, 3)
+        grid.addWidget(Legend([("this pair", style.VERMILION), ("mean", style.MUTED)]), 4, 3)
         grid.addWidget(self._lag_plot, 5, 0, 1, 3)
         for row, stretch in ((1, 22), (3, 26), (4, 10), (5, 12)):
             grid.setRowStretch(row, stretch)
@@ -135,7 +135,7 @@ class FnsPanel(Panel):
     def _share(self, channel: int) -> str:
         shares = [self._newest[name][channel] for name in ("high_share", "high_share_no_mains")]
         words = zip(shares, ("in band", "without mains"), strict=True)
-        known = ", ".join(f"{share:.0%} {word}" for share, word in words if np.isfinite(share))
+        known = ", ".join(f"{share:.1%} {word}" for share, word in words if np.isfinite(share))
         return self._labels[channel] + f": {known}" * bool(known)
 
     def _about_pair(self, pair: tuple[int, int], lag: float) -> str:

@@ -41,6 +41,12 @@ def surface_of(first: Array, second: Array, tau_max: int, theta_max: int) -> Flo
     return np.divide(sums, np.sqrt(norm), out=np.zeros_like(sums), where=norm != 0).clip(-1, 1)
 
 
+def _plot(x: str = "", y: str = "") -> pg.PlotWidget:
+    widget = plots.plot(x, y)
+    widget.getPlotItem().setContentsMargins(0, 6, 4, 0 if x else 6)  # room for the outer labels
+    return widget
+
+
 def _painted(values: Array, low: float, high: float, colours: str) -> style.Colours:
     shades = np.nan_to_num((values - low) / (high - low)).clip(0, 1)
     pixels = style.table(colours)[np.round(255 * shades).astype(np.uint8)]
@@ -53,7 +59,7 @@ class Surface:
 
     def __init__(self, tau: Floats, theta: Floats) -> None:
         self._tau, self._theta = 1e3 * tau, 1e3 * theta
-        self.plot = plots.plot("θ (ms)", "τ (ms)")
+        self.plot = _plot("θ (ms)", "τ (ms)")
         self.key = ColourBar("q", style.DIVERGING, _AXIS)
         self.key.show_range(-1, 1)
         step = self._tau[0]
@@ -81,7 +87,7 @@ class Spectra:
     def __init__(self, freqs: Floats, band: Sequence[float]) -> None:
         self._shown = (freqs > 0) & (freqs <= 150)
         self._freqs = freqs[self._shown]
-        self.plot = plots.plot("Frequency (Hz)", "Power (dB from peak)")
+        self.plot = _plot("Frequency (Hz)", "Power (dB from peak)")
         if band:
             shade = pg.LinearRegionItem(band, brush=style.FAINT, pen=style.FAINT, movable=False)
             self.plot.addItem(shade)
@@ -90,7 +96,7 @@ class Spectra:
         self._legend = self.plot.addLegend(offset=(-1, 1), labelTextColor=style.INK, verSpacing=-8)
         for curve in self.curves:
             self._legend.addItem(curve, "")
-        self.plot.setRange(xRange=(0, self._freqs.max(initial=1)), yRange=(-60, 20), padding=0)
+        self.plot.setRange(xRange=(0, self._freqs.max(initial=1)), yRange=(-60, 19), padding=0)
 
     def show(self, densities: Array, names: Sequence[str]) -> None:
         for curve, density, name in zip(self.curves, densities, names, strict=True):
@@ -109,13 +115,12 @@ class Matrix:
         self, labels: list[str], key: ColourBar, colours: str, choose: Callable[[int, int], None]
     ) -> None:
         self._labels, self._colours, self._choose, self.key = labels, colours, choose, key
-        self.plot = plots.plot()
+        self.plot = _plot()
         self.plot.invertY()
         self.plot.hideAxis("bottom")
-        self.plot.getPlotItem().setContentsMargins(0, 6, 0, 6)  # room for the outer names
         self._area = QRectF(-0.5, -0.5, len(labels), len(labels))
         self._image = pg.ImageItem()
-        self.dots = pg.ScatterPlotItem(size=0.4, pxMode=False, pen=style.INK, brush=style.PAPER)
+        self.dots = pg.ScatterPlotItem(size=4, pen=style.INK, brush=style.PAPER)
         self._frame = pg.PlotCurveItem(pen=pg.mkPen(style.VERMILION, width=2))
         for item in (self._image, self.dots, self._frame):
             self.plot.addItem(item)
