@@ -32,7 +32,7 @@ def main(hours=8.0, speed=120.0):
     path = SCRATCH / "soak.xdf"
     command = ["run", "bands", "--stream", replay.name, "--markers", replay.markers_name]
     command += ["--record", path, "--publish", "tcp://127.0.0.1:*"]
-    child = psutil.Popen(
+    child = subprocess.Popen(
         [sys.executable, "-m", "neurotide", *map(str, command)],
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
@@ -54,7 +54,7 @@ def main(hours=8.0, speed=120.0):
                 if status["state"] == "stalled" and not sender.is_alive():
                     child.terminate()
                 elif status["state"] == "running":
-                    memory.append(child.memory_info().rss / 1e6)
+                    memory.append(psutil.Process(child.pid).memory_info().rss / 1e6)
         seconds = time.perf_counter() - began
         child.wait()
     finally:

@@ -19,7 +19,7 @@ class Column:
     label: str
     type: str
     unit: str
-    values: Callable[[Floats, Floats], Floats]
+    values: Callable[[Floats, Floats], Any]
 
 
 @dataclass(frozen=True)
