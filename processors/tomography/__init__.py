@@ -1,0 +1,1 @@
+"""Functional tomography from frequency patterns, after Ustinin and others."""

@@ -1,0 +1,263 @@
+"""The `tomography` step."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from processors.bands.step import BANDS
+from processors.head import Sensors
+from processors.tomography.anatomy import anatomy
+from processors.tomography.grid import Grid
+from processors.tomography.locator import Located, Locator
+from processors.tomography.oscillations import bins_between
+from processors.tomography.regions import Region, Regions
+from processors.tomography.space import load_space
+from processors.tomography.tomogram import Tomogram
+from processors.tomography.windows import Sliding, Whole, Window, longest_stretch
+from streamer.chunk import Chunk, Floats, Mask
+from streamer.errors import NeurotideError, log
+from streamer.result import Array, Result, Schema, Variable
+from streamer.step import Context, Positive, Step
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FINEST, COARSEST = 0.001, 0.02  # m
+MOST_VALUES = 1 << 29  # samples × channels in a window: 4 GiB
+_UNITS = {"eeg": "V", "mag": "T", "grad": "T/m"}
+
+
+@dataclass(kw_only=True)
+class Tomography(Step):
+    """Functional tomography: each coherent oscillation of a window goes to its dipole's cell.
+
+    Attributes
+    ----------
+    head, mri
+        `template`, or the path of a forward solution; and with that, the subject's T1 image.
+    window, hop
+        Seconds. With `all`, each stretch of a file between two gaps is one window.
+    fmin, fmax
+        Hz, both included.
+    spacing
+        A cell's edge in metres.
+    bands
+        Lower and upper edge in Hz, by name. A band includes its lower edge.
+    regions
+        Those whose partial spectra are wanted, by name. By default the whole head.
+    min_fit
+        Oscillations with a lower `fit` are left out of the tomogram and the regions.
+    unmix
+        Where two dipoles explain a frequency much better than its SVD does, take those.
+    patterns, signals
+        Also give each oscillation's `pattern`, or each region's `signal`. Both are large.
+    """
+
+    use = "tomography"
+    heavy = True
+    head: str = "template"
+    mri: str | None = None
+    window: Positive | Literal["all"] = 10.0
+    hop: Positive = 1.0
+    fmin: Annotated[float, Meta(ge=0)] = 1.0
+    fmax: Positive = 40.0
+    spacing: Positive = FINEST
+    bands: dict[str, tuple[float, float]] = field(default_factory=lambda: dict(BANDS))
+    regions: dict[str, Region] = field(default_factory=dict)
+    min_fit: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    unmix: bool = False
+    patterns: bool = False
+    signals: bool = False
+
+    def setup(self, context: Context) -> Schema:
+        self._rate = rate = context.description.rate
+        self._check()
+        self._length = length = self._window_length(context)
+        self._freqs = np.array(bins_between(self.fmin, self.fmax, length, rate)) * rate / length
+        if not len(self._freqs):
+            raise NeurotideError(
+                f"A window of {length / rate:g} s has a frequency every {rate / length:.3g} Hz, "
+                f"and none from {self.fmin:g} to {self.fmax:g} Hz. Widen the range from `fmin` to "
+                "`fmax`, or take a longer `window`."
+            )
+        space = load_space(self.head, self.mri, context.description, self.channels)
+        self._picks, count = space.sensors.picks, len(space.sensors)
+        self._grid = Grid(space, self.spacing)
+        self._regions = Regions(self.regions, self._grid, space.frame)
+        self._locate = Locator(space, self._grid, self.unmix)
+        self._windows = (
+            Whole(length, count)
+            if self.window == "all"
+            else Sliding(length, max(1, round(self.hop * rate)), count, rate)
+        )
+        unit = _UNITS.get(space.sensors.types[0], "V")
+        squared = f"({unit})^2" if "/" in unit else f"{unit}^2"
+        self._tomogram = Tomogram(self._grid, list(self.bands), squared, space.frame)
+        self._standing = anatomy(space, self._grid)
+        self._schema = self._describe(space.sensors, space.frame, unit, squared)
+        return self._schema
+
+    def process(self, chunk: Chunk) -> Result | None:
+        return self._result(self._windows.add(chunk.pick(self._picks))) if len(chunk) else None
+
+    def cut(self) -> Result | None:
+        return self._result(self._windows.cut())
+
+    def summary(self) -> Mapping[str, "xr.Dataset"]:
+        if not self._tomogram.windows:
+            log.warning(
+                "The tomogram is empty: there was no %g s of good signal without a gap. Take a "
+                'shorter `window`, or on a file "all".',
+                self._length / self._rate,
+            )
+        return {"tomogram": self._tomogram.run(), "latest": self._tomogram.latest()}
+
+    def _result(self, windows: Iterable[Window]) -> Result | None:
+        rows = {(window.stop - 1) / self._rate: self._row(window) for window in windows}
+        values, self._standing = self._standing, {}
+        for name in next(iter(rows.values()), ()):
+            values[name] = np.stack([row[name] for row in rows.values()])
+        return Result(np.array(list(rows)), values) if values else None
+
+    def _row(self, window: Window) -> dict[str, Array]:
+        """NaN stands wherever a window has fewer oscillations than the longest, or none."""
+        row = {
+            name: np.full(self._schema.empty(name).shape[1:], np.nan)
+            for name, variable in self._schema.variables.items()
+            if not variable.standing and variable.dtype == "float64"
+        }
+        length, out = len(window.data), self._locate.left_out(window)
+        bins = bins_between(self.fmin, self.fmax, length, self._rate)[: len(self._freqs)]
+        found = self._locate(window.data, bins, out) if bins else None
+        if found is not None:
+            for name, values in self._measure(found, bins, length).items():
+                row[name][tuple(map(slice, values.shape))] = values
+        bad = found is None or window.bad[~out].any()
+        duration = np.array(length / self._rate)
+        return row | {"duration": duration, "left_out": out, "bad": np.array(bad)}
+
+    def _measure(self, found: Located, bins: range, length: int) -> dict[str, Array]:
+        parts, cells, fit = found
+        freqs = np.array(bins) * self._rate / length
+        kept, in_band = fit >= self.min_fit, self._in_band(freqs)
+        shares = np.column_stack([in_band, np.ones(len(freqs))])
+        self._tomogram.add(cells[kept], (parts.energy[..., None] * shares[:, None])[kept])
+
+        members = self._regions.holding(np.where(kept, cells, -1))
+        spectra = (members * parts.energy).sum(axis=2)
+        # A stretch shorter than the longest has fewer frequencies, and each goes to the nearest.
+        nearest = np.rint((freqs - self._freqs[0]) * self._length / self._rate).astype(int)
+        nearest = nearest.clip(0, len(self._freqs) - 1)
+        values = {
+            "position": self._grid.positions(cells.ravel()),
+            "frequency": freqs.repeat(2),
+            "energy": parts.energy.ravel(),
+            "fit": fit.ravel(),
+            "amplitude": parts.amplitude.ravel(),
+            "phase": parts.phase.ravel(),
+            "coherence": parts.coherence.repeat(2),
+            "spectrum": np.array([np.bincount(nearest, one, len(self._freqs)) for one in spectra]),
+            "power": spectra.sum(axis=1) / 2,
+            "band_power": spectra @ in_band / 2,
+        }
+        back = self._locate.to_channels
+        if self.patterns:
+            values["pattern"] = parts.pattern.reshape(-1, len(back)) @ back
+        if self.signals:
+            values["signal"] = np.stack([parts.signal(one, bins, length) @ back for one in members])
+        return values
+
+    def _in_band(self, freqs: Floats) -> Mask:
+        """(frequency, band). A band that ends at `fmax` includes it."""
+        low, high = np.array(list(self.bands.values())).T
+        freqs = freqs.round(9)[:, None]
+        last = (high == self.fmax) & (self.fmax not in low)
+        return (low <= freqs) & ((freqs < high) | last)
+
+    def _check(self) -> None:
+        if self.fmin > self.fmax:
+            raise NeurotideError(
+                f"The frequency range is empty: `fmin` ({self.fmin:g} Hz) lies above `fmax` "
+                f"({self.fmax:g} Hz). Lower `fmin`, or raise `fmax`."
+            )
+        if self.fmax > self._rate / 2:
+            raise NeurotideError(
+                f"`fmax` is {self.fmax:g} Hz, above the Nyquist frequency. Set it to "
+                f"{self._rate / 2:g} Hz or below."
+            )
+        if not FINEST * (1 - 1e-9) <= self.spacing <= COARSEST:
+            raise NeurotideError(
+                f"`spacing` is {self.spacing:g} m, and the grid's limits are 1 mm and 20 mm. Give "
+                f"it in metres, from {FINEST} to {COARSEST}."
+            )
+        if not self.bands:
+            raise NeurotideError("`bands` is empty. Give one, as alpha = [8, 12], or leave it out.")
+        for name, (low, high) in self.bands.items():
+            if not 0 <= low < high:
+                raise NeurotideError(
+                    f"Band '{name}' runs from {low:g} to {high:g} Hz. Give the lower edge first."
+                )
+
+    def _window_length(self, context: Context) -> int:
+        if self.window != "all":
+            length = self.window * self._rate
+        elif context.recording is not None:
+            length = longest_stretch(context.recording())
+        else:
+            raise NeurotideError(
+                '`window = "all"` needs a whole file. Use `neurotide analyze`, or give seconds.'
+            )
+        channels = len(context.description.select(self.channels))
+        copies = 1 + self.signals * max(1, len(self.regions))
+        if (values := length * channels * copies) > MOST_VALUES:
+            raise NeurotideError(
+                f"A window of {length / self._rate:g} s takes {values / 2**27:.3g}"
+                f" GiB, and the limit is {MOST_VALUES / 2**27:g}. Put a `resample` step first, or "
+                "take a shorter `window`."
+            )
+        return max(1, round(length))
+
+    def _describe(self, sensors: Sensors, frame: str, unit: str, squared: str) -> Schema:
+        each, region = ("time", "oscillation"), ("time", "region")
+        variables = {
+            "position": Variable((*each, "xyz"), unit="m", about="the cell, in the head frame"),
+            "frequency": Variable(each, unit="Hz"),
+            "energy": Variable(each, unit=squared),
+            "fit": Variable(each, about="share of the pattern that the dipole explains"),
+            "amplitude": Variable(each, unit=unit),
+            "phase": Variable(each, unit="rad", about="of the sine at the window's first sample"),
+            "coherence": Variable(each, about="of the oscillation's frequency"),
+            "spectrum": Variable((*region, "freq"), unit=squared, about="partial spectrum"),
+            "power": Variable(region, unit=squared, about="power from fmin to fmax"),
+            "band_power": Variable((*region, "band"), unit=squared),
+            "duration": Variable(("time",), unit="s", about="of the window"),
+            "left_out": Variable(("time", "channel"), "bool", about="flat, or with bad samples"),
+            "bad": Variable(("time",), "bool", about="touched by a bad sample, or not localised"),
+            "anatomy": Variable(("right", "forward", "up"), "uint8", display=True),
+            "anatomy_to_mri": Variable(("row", "column"), unit="m", display=True),
+            "head_to_mri": Variable(("row", "column"), unit="m", display=True),
+        }
+        coords: dict[str, Array] = {
+            "oscillation": np.arange(2 * len(self._freqs)),
+            "xyz": np.array(list("xyz")),
+            "region": np.array(self._regions.names),
+            "freq": self._freqs,
+            "band": np.array(list(self.bands)),
+            "channel": np.array(sensors.labels),
+        }
+        if self.patterns:
+            variables["pattern"] = Variable((*each, "channel"))
+        if self.signals:
+            variables["signal"] = Variable((*region, "offset", "channel"), about="in SI units")
+            coords["offset"] = np.arange(self._length) / self._rate
+        attrs = {
+            "window": self._length / self._rate,
+            "spacing": self.spacing,
+            "frame": frame,
+            "min_fit": self.min_fit,
+            "band_edges": {name: list(edges) for name, edges in self.bands.items()},
+        }
+        return Schema(variables, coords, {"freq": "Hz", "offset": "s"}, attrs)
