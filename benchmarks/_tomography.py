@@ -1,0 +1,36 @@
+"""What the benchmarks of tomography share."""
+
+import sys
+
+import numpy as np
+
+import neurotide
+from benchmarks._common import DATA
+from processors.tomography.grid import Grid
+from processors.tomography.locator import weighted_rows
+from processors.tomography.search import Search
+from processors.tomography.space import load_space
+from sim.recording import describe
+
+FILES = {"MEG": "meg/ctf/somMDYO-18av.ds", "EEG": "eegmmidb/S002R03.edf"}
+
+
+def recording(kind):
+    """A CTF system with all its 151 gradiometers, or 64 electrodes."""
+    if not (DATA / FILES[kind]).exists():
+        print("Skipped: set NEUROTIDE_TEST_DATA to the folder of the public recordings.")
+        sys.exit()
+    raw = neurotide.read(DATA / FILES[kind])
+    raw.info["bads"] = []
+    return raw
+
+
+def searching(info):
+    """The template head in 1 mm cells."""
+    space = load_space("template", None, describe(info, "benchmark"), None)
+    rows = weighted_rows(space.sensors)
+    return space, rows, Search.through(space, Grid(space, 0.001), rows)
+
+
+def unit(vectors):
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

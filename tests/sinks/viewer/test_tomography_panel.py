@@ -1,0 +1,35 @@
+import numpy as np
+from PySide6.QtCore import QPointF, Qt
+from PySide6.QtTest import QTest
+
+from sim import scenarios
+from sim.scenarios.tomography import RHYTHMS
+from tests.sinks.viewer.harness import viewing
+
+
+def test_the_slices_follow_each_rhythm_of_the_demo_and_then_the_mouse():
+    steps = [{"use": "tomography", "window": 4, "fmax": 30, "spacing": 0.005}]
+    with viewing(steps, scenarios.make("tomography", 5).raw(8)) as rig:
+        rig.play(1)
+        panel = rig.panel("tomography")
+        assert "Waiting for the first window" in panel.note.text()
+        assert panel.slices[0].anatomy.image.max() > 200
+        rig.play()
+        panel.span.setCurrentIndex(1)
+        to_mri = 1000 * panel._standing["head_to_mri"][:3]
+        for rhythm in RHYTHMS:
+            panel.band.setCurrentIndex(panel.band.findData(rhythm.band))
+            rig.draw()
+            assert np.linalg.norm(panel.point - to_mri @ [*rhythm.position, 1]) < 10
+            freqs, amplitudes = panel.partial.getData()
+            assert abs(freqs[amplitudes.argmax()] - rhythm.frequency) <= 0.5
+            assert all(0.8 < slice_.energy.image.max() < 1.2 for slice_ in panel.slices)
+        assert "Mean of 5 windows" in panel.note.text()
+
+        axial, height = panel.slices[2].plot, panel.point[2]
+        pixel = axial.mapFromScene(axial.getViewBox().mapViewToScene(QPointF(40, -60)))
+        QTest.mouseClick(axial.viewport(), Qt.MouseButton.LeftButton, pos=pixel)
+        rig.draw()
+        np.testing.assert_allclose(panel.point, [40, -60, height], atol=1.5)
+        assert not panel.follow.isChecked()
+        assert panel.partial.getData()[1].max() < amplitudes.max() / 2
