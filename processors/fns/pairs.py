@@ -9,7 +9,8 @@ from processors.fns.kernels import Indices
 from streamer.description import Description
 from streamer.errors import NeurotideError
 
-Names = Sequence[tuple[str, str]]
+Pair = tuple[str, str] | str  # a lone name is let in, to be refused in better words
+Names = Sequence[Pair]
 
 _HANDFUL = 3
 _USUAL = (("C3", "C4"), ("O1", "O2"), ("F3", "F4"))
@@ -63,7 +64,13 @@ def choose(
 
 def _columns(stream: Description, names: Names, setting: str) -> list[tuple[int, int]]:
     columns: dict[tuple[int, int], None] = {}
-    for first, second in names:
+    for entry in names:
+        if isinstance(entry, str):
+            raise NeurotideError(
+                f"`{setting}` holds '{entry}' where a pair should be. Give each pair brackets of "
+                f'its own: {setting} = [["C3", "C4"]].'
+            )
+        first, second = entry
         pair = (stream.index(first), stream.index(second))
         if pair in columns:
             raise NeurotideError(f"`{setting}` holds {label(first, second)} twice. Keep one.")

@@ -12,7 +12,7 @@ from msgspec import Meta
 from processors.fns import reference
 from processors.fns.comparison import FEWEST, Comparison, Moments, measures
 from processors.fns.correlator import Correlator, Size, flat
-from processors.fns.pairs import choose
+from processors.fns.pairs import Pair, choose
 from processors.fns.sizes import check_memory, in_seconds, samples, size_for
 from processors.fns.spectrum import Spectrum
 from processors.fns.trials import Average, Cues
@@ -59,12 +59,12 @@ class Fns(Step):
 
     use = "fns"
     heavy = True
-    pairs: Literal["all"] | list[tuple[str, str]] = "all"
+    pairs: Literal["all"] | list[Pair] = "all"
     window: Positive = 1.69
     hop: Positive = 1.0
     tau_max: Positive | None = None
     theta_max: Seconds | None = None
-    surfaces: list[tuple[str, str]] | None = None
+    surfaces: list[Pair] | None = None
     mains: Literal[50, 60] | None = None
     marker: str | int | list[str | int] | None = None
     offset: float = 0.0

@@ -169,6 +169,8 @@ def test_listing_every_pair_of_the_paper_is_refused():
     [
         ({"pairs": []}, "is empty"),
         ({"pairs": [["E1", "E9"]]}, "no channel 'E9'"),
+        ({"pairs": ["E1", "E2"]}, "brackets of its own"),
+        ({"surfaces": ["E1-E2"]}, "brackets of its own"),
         ({"pairs": [["E1"]]}, "length 2"),
         ({"pairs": [["E1", "E2"], ["e1", "e2"]]}, "twice"),
         ({"channels": ["E1"]}, "two channels"),
