@@ -12,11 +12,32 @@ if TYPE_CHECKING:
     from neurotide._analyze import analyze
     from sim.files import read
     from sinks.subscriber import Subscriber
+    from streamer.chunk import Chunk
+    from streamer.result import Result, Schema, Variable
+    from streamer.step import SignalStep, Step
 
-__all__ = ["NeurotideError", "Subscriber", "analyze", "read"]
+__all__ = [
+    "Chunk",
+    "NeurotideError",
+    "Result",
+    "Schema",
+    "SignalStep",
+    "Step",
+    "Subscriber",
+    "Variable",
+    "analyze",
+    "read",
+]
 
 # Loaded on first use, so that the command line starts at once.
-_HOMES = {"analyze": "neurotide._analyze", "read": "sim.files", "Subscriber": "sinks.subscriber"}
+_HOMES = {
+    "analyze": "neurotide._analyze",
+    "read": "sim.files",
+    "Subscriber": "sinks.subscriber",
+    "Chunk": "streamer.chunk",
+    **dict.fromkeys(["Result", "Schema", "Variable"], "streamer.result"),
+    **dict.fromkeys(["SignalStep", "Step"], "streamer.step"),
+}
 
 
 def __getattr__(name: str) -> Any:

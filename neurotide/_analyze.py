@@ -63,8 +63,12 @@ def run_through(
     sink: Sink,
     chunk: int | None = None,
     progress: Callable[[float], None] | None = None,
-) -> None:
-    """Feed a whole recording to the steps. `progress` is told the share that is done."""
+    isolate: bool = False,
+) -> list[str]:
+    """Feed a whole recording to the steps. `progress` is told the share that is done.
+
+    With `isolate`, steps that raise are stopped, and listed in the answer.
+    """
     longest = max(1, int(LONGEST_CHUNK * recording.description.rate))
     if chunk is not None and not (hasattr(chunk, "__index__") and chunk > 0):
         raise NeurotideError(f"`chunk` is {chunk!r}. Give a whole number of samples, 1 or more.")
@@ -74,6 +78,7 @@ def run_through(
         [sink],
         about={"neurotide_version": neurotide.__version__},
         recording=partial(recording.pieces, longest),
+        isolate=isolate,
     )
     try:
         for piece in recording.pieces(min(operator.index(chunk or longest), longest)):
@@ -85,3 +90,4 @@ def run_through(
         sink.abandon()
         raise
     engine.finish()
+    return engine.failures

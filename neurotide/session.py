@@ -99,7 +99,7 @@ class Session:
         failures = [*live.failures, recorder.failure if recorder else ""]
         if any(failures):
             raise NeurotideError(
-                f"The run ended with a failure. {'; '.join(filter(None, failures))}"
+                f"The run ended with a failure. {' '.join(filter(None, failures))}"
             )
 
     def _sinks(self, stack: contextlib.ExitStack, recorder: Recorder | None) -> list[Sink]:

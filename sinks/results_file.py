@@ -12,7 +12,7 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from sinks.dataset import TIME_ATTRS, Labeller, Rows, root_attrs, variable_attrs
+from sinks.dataset import TIME_ATTRS, Labeller, Rows, plain_attrs, root_attrs, variable_attrs
 from streamer.errors import NeurotideError, log
 from streamer.result import Array, Result, Schema
 from streamer.sink import Sink, Summaries, stored
@@ -26,7 +26,7 @@ class ResultsFile(Sink):
     """Holds a few megabytes, or one second, of results; the rest is on disk.
 
     It never replaces a file. If the stream changes, later results go to `name-2.nc` and so on.
-    The attribute `complete` is 1 once a file was closed in good order.
+    The attribute `complete` is 1 once a file was closed in good order, with no step failed.
     """
 
     def __init__(self, path: Path) -> None:
@@ -37,6 +37,7 @@ class ResultsFile(Sink):
         self._writing = threading.RLock()
         self._file: Any = None
         self._rows: dict[str, Rows] = {}
+        self._failures: dict[str, str] = {}
         self._held, self._due = 0, 0.0
 
     def begin(self, outputs: Mapping[str, Schema], about: Mapping[str, Any]) -> None:
@@ -66,6 +67,9 @@ class ResultsFile(Sink):
             if self._file is not None:
                 self._held += self._rows[name].add(result)
 
+    def fail(self, name: str, why: str) -> None:
+        self._failures[name] = why
+
     def tend(self) -> None:
         if self._held > _HELD_BYTES or monotonic() > self._due:
             with self._writing:
@@ -93,7 +97,9 @@ class ResultsFile(Sink):
                     _put(group, str(label), tuple(map(str, array.dims)), array.values, array.attrs)
                 if extra := [str(label) for label in summary.coords if label not in summary.dims]:
                     group.attrs["coordinates"] = " ".join(extra)
-            self._file.attrs["complete"] = 1
+            failures, self._failures = self._failures, {}
+            self._file.attrs.update(plain_attrs({"failures": failures} if failures else {}))
+            self._file.attrs["complete"] = int(not failures)
         finally:
             self.abandon()
 

@@ -135,16 +135,17 @@ class Chain:
                     outputs = _run_signal(node, node.step, tick)
                 else:
                     outputs = _run_analysis(node, node.step, tick)
+                node.busy += perf_counter() - began
+                node.reached = tick.newest
+                if self._emit is not None:
+                    for (
+                        result
+                    ) in outputs:  # here, as a result that breaks its schema is a fault too
+                        self._emit(node.name, result, tick.newest)
             except Exception as error:
                 if self._fail is None:
                     raise
                 self._fail(node, error)
-                continue
-            node.busy += perf_counter() - began
-            node.reached = tick.newest
-            if self._emit is not None:
-                for result in outputs:
-                    self._emit(node.name, result, tick.newest)
 
 
 def _run_signal(node: Node, step: SignalStep, tick: Tick) -> list[Result]:

@@ -13,7 +13,7 @@ from streamer.errors import log
 from streamer.lane import Lane
 from streamer.plan import set_up, share_out
 from streamer.result import GAPS, MARKERS, Result, signal_schema
-from streamer.sink import SIGNAL, Sink
+from streamer.sink import SIGNAL, Sink, Summaries
 from streamer.step import AnyStep, SignalStep, Step
 from streamer.timeline import Timeline
 
@@ -26,9 +26,9 @@ BACKLOG = 120.0  # seconds that a heavy lane may fall behind
 class Engine:
     """Sets steps up, feeds them pieces of a stream, and hands what they make to sinks.
 
-    Without a `timeline` this is a file: all steps run in the caller's thread, times are seconds
-    from the first sample, and a step's exception is raised. With one, heavy steps get lanes, times
-    are on the LSL clock, and a step that raises is stopped while the others go on.
+    Without a `timeline` this is a file: all steps run in the caller's thread, and times are seconds
+    from the first sample. With one, heavy steps get lanes, and times are on the LSL clock. Live, or
+    with `isolate`, a step that raises is stopped while the others go on.
     """
 
     def __init__(
@@ -41,6 +41,7 @@ class Engine:
         recording: Callable[[], Source] | None = None,
         timeline: Timeline | None = None,
         backlog: float = BACKLOG,
+        isolate: bool = False,
     ) -> None:
         self.description = description
         self.nodes = set_up(steps, description, recording)
@@ -53,7 +54,8 @@ class Engine:
         self._marking = {node.name for node in self.nodes if "marker" in node.schema.variables}
         stages = [node for node in self.nodes if isinstance(node.step, SignalStep)]
         fast, heavy = share_out(self.nodes) if timeline else (self.nodes, [])
-        fail = self._fail if timeline else None
+        self._isolate = isolate or timeline is not None
+        fail = self._fail if self._isolate else None
         self._fast = Chain(fast, self._emit, fail)
         shown = next((node for node in reversed(stages) if node in fast), None)
         self._shown = (shown.name, shown.rate) if shown else (INPUT, description.rate)
@@ -77,6 +79,12 @@ class Engine:
         self._lanes = [
             Lane(Chain(nodes, self._emit, fail), description.rate, backlog, self._overrun)
             for nodes in heavy
+        ]
+
+    @property
+    def failures(self) -> list[str]:
+        return [
+            f"Step '{node.name}' failed ({node.failure})." for node in self.nodes if node.failure
         ]
 
     @property
@@ -104,11 +112,20 @@ class Engine:
                         "Step '%s' was still at work, and its last result is lost.", node.name
                     )
                 elif isinstance(node.step, Step) and not node.failure:
-                    summaries |= {f"{node.name}/{k}": v for k, v in node.step.summary().items()}
+                    summaries |= self._summaries(node, node.step)
         finally:
             sinks, self._sinks, self.finished = self._sinks, (), True
             for sink in sinks:
                 sink.end(summaries)
+
+    def _summaries(self, node: Node, step: Step) -> Summaries:
+        try:
+            return {f"{node.name}/{key}": summary for key, summary in step.summary().items()}
+        except Exception as error:
+            if not self._isolate:
+                raise
+            self._fail(node, error)
+            return {}
 
     def _run(self, tick: Tick) -> None:
         if tick.results:
@@ -167,6 +184,9 @@ class Engine:
             if not other.failure and stopped.intersection(other.needs):
                 other.failure = f"it needs '{node.name}', which failed"
                 stopped.add(other.name)
+        for other in self.nodes:
+            for sink in self._sinks if other.name in stopped else ():
+                sink.fail(other.name, other.failure)
 
 
 def _settings(node: Node) -> dict[str, Any]:

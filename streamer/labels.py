@@ -66,7 +66,7 @@ def type_named(word: str) -> str | None:
 
 
 def type_from_label(label: str) -> str | None:
-    """The type that a label gives away, as `ECG2`, `EOG left` and `Status` do."""
+    """The type that a label gives away, as `ECG2`, `left EOG` and `Status` do."""
     words = re.findall(r"sao2|spo2|[a-z]+", label, re.IGNORECASE)
-    kinds = [type_named(word) for word in words[:1] + words[-1:]]  # `Right AUX` too
-    return next((kind for kind in kinds if kind not in (None, "eeg")), kinds[0] if kinds else None)
+    first, last = (type_named(words[0]), type_named(words[-1])) if words else (None, None)
+    return last if first in (None, "eeg") and last in ("eog", "ecg", "emg") else first

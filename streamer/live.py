@@ -159,9 +159,7 @@ class Live:
         finally:
             whole = self.expected is not None and not self.stop.is_set()
             engine.finish(None if whole else _PATIENCE)
-            self.failures += [
-                f"{node.name}: {node.failure}" for node in engine.nodes if node.failure
-            ]
+            self.failures += engine.failures
 
     def _follow(self, deadline: float) -> None:
         clock = lsl.load().local_clock

@@ -42,6 +42,9 @@ class Sink:
     def mark(self, markers: Result) -> None:
         """Take the markers that a step made. They were also written to the output `markers`."""
 
+    def fail(self, name: str, why: str) -> None:
+        """A step was stopped, and gives no more results."""
+
     def tend(self) -> None:
         """Do slow work. Live it is called many times a second, and never from a lane."""
 

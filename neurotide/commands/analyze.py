@@ -95,10 +95,14 @@ def _analyze(
 
     draft = target.with_name(f"{target.name}.{os.getpid()}.part")
     try:
-        run_through(recording, load(pipeline), ResultsFile(draft), progress=progress)
+        failures = run_through(recording, load(pipeline), ResultsFile(draft), None, progress, True)
+        if failures and target.exists():
+            target = target.with_suffix(".incomplete.nc")
         draft.replace(target)
     except OSError as error:
         raise NeurotideError(f"Cannot write {target}: {error}. Choose another folder.") from None
     finally:
         if draft.exists():
             draft.unlink()
+    if failures:
+        raise NeurotideError(f"{' '.join(failures)} The other steps' results are in {target}.")

@@ -139,3 +139,39 @@ def test_the_command_starts_without_heavy_imports():
         "import sys, neurotide.cli; print({'numpy', 'mne', 'zmq', 'PySide6'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", probe], text=True).strip() == "set()"
+
+
+LAB_STEP = """
+from dataclasses import dataclass
+from neurotide import Schema, Step
+
+@dataclass(kw_only=True)
+class Faulty(Step):
+    use = "faulty"
+
+    def setup(self, context):
+        return Schema({})
+
+    def process(self, chunk):
+        if chunk.stop > 500:
+            raise RuntimeError("out of range")
+"""
+
+
+def test_a_step_that_raises_stops_alone_and_the_exit_status_shows_it(simulated, tmp_path):
+    (tmp_path / "lab.py").write_text(LAB_STEP)
+    (about := tmp_path / "lab-1.dist-info").mkdir()
+    (about / "METADATA").write_text("Name: lab\nVersion: 1\n")
+    (about / "entry_points.txt").write_text("[neurotide.steps]\nfaulty = lab:Faulty\n")
+    (pipeline := tmp_path / "p.toml").write_text('[[step]]\nuse="faulty"\n[[step]]\nuse="bands"\n')
+    path = os.pathsep.join([str(tmp_path), *sys.path])
+    live = ("--speed", 30, "--record", tmp_path / "r.xdf", "-o", tmp_path / "live.nc", *FREE)
+    for arguments, results in [
+        (("run", pipeline, "--file", simulated, *live), "live.nc"),
+        (("analyze", pipeline, tmp_path / "r.xdf", "-o", tmp_path), "r.nc"),
+    ]:
+        done = cli(*arguments, env=os.environ | {"PYTHONPATH": path})
+        assert done.returncode == 1 and done.stderr.count("'faulty' failed and is stopped") == 1
+        with xr.open_datatree(tmp_path / results) as stored:
+            assert stored["bands"].sizes["time"] == 600
+            assert stored.attrs["complete"] == 0 and "out of range" in stored.attrs["failures"]
