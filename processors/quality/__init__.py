@@ -1,0 +1,1 @@
+"""Signal quality: faults of electrodes, and artefacts."""
