@@ -11,6 +11,7 @@ from typing import Any
 
 import msgspec
 
+from neurotide import sham
 from neurotide.registry import step_class
 from streamer.errors import NeurotideError, listed, suggest
 from streamer.plan import names_of
@@ -37,6 +38,7 @@ def load(pipeline: Pipeline) -> list[AnyStep]:
         raise NeurotideError('The pipeline has no step. Add one: [[step]], then use = "bands".')
     steps = [_build(entry, number) for number, entry in enumerate(entries, start=1)]
     names_of(steps)
+    sham.connect(steps)
     return steps
 
 

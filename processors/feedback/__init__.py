@@ -1,0 +1,1 @@
+"""Neurofeedback: measures, thresholds, blocks and sham."""
