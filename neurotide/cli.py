@@ -12,6 +12,7 @@ import neurotide
 from neurotide.commands import (
     analyze,
     demo,
+    display,
     doctor,
     export,
     keys,
@@ -38,6 +39,7 @@ for command in (
     streams.streams,
     run.run,
     view.view,
+    display.display,
     replay.replay,
     simulate.simulate,
     analyze.analyze,

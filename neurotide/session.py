@@ -63,6 +63,7 @@ class Session:
     window: bool = False  # open the viewer, or else show results in the terminal and say why
     terminal: bool = False  # show results in the terminal
     ends_with_window: bool = False
+    display: Sequence[str] | None = None  # open the participant's screen, with these flags
 
     def run(
         self,
@@ -77,6 +78,8 @@ class Session:
             recorder = Recorder(self.record) if self.record else None
             sinks = self._sinks(stack, recorder)
             viewer = self._open_viewer(stack) if self.window else None
+            if self.display is not None and (viewer or not self.window):
+                self._start(stack, "display", *self.display)
             terminal = TerminalView(console(), self.terminal or (self.window and not viewer))
             stack.callback(terminal.close)
             sinks.append(terminal)
@@ -121,11 +124,15 @@ class Session:
         if reason := why_no_window():
             log.warning("Showing results in the terminal, because %s", reason)
             return None
+        return self._start(stack, "view")
+
+    def _start(self, stack: contextlib.ExitStack, *command: str) -> subprocess.Popen[bytes]:
+        """A window in a process of its own, which follows this session and ends with it."""
         address = self.publisher.address.replace("0.0.0.0", "127.0.0.1")
-        viewer = subprocess.Popen([sys.executable, "-m", "neurotide", "view", address])
-        stack.callback(viewer.wait)
-        stack.callback(viewer.kill)
-        return viewer
+        window = subprocess.Popen([sys.executable, "-m", "neurotide", *command, address])
+        stack.callback(window.wait)
+        stack.callback(window.kill)
+        return window
 
     def _with_sender(
         self,

@@ -35,6 +35,7 @@ def demo(
         if publish:
             raise
         publisher = Publisher(ANY_FREE_PORT)
+    has_feedback = any(step.use == "feedback" for step in steps)
     session = Session(
         steps=steps,
         publisher=publisher,
@@ -43,6 +44,7 @@ def demo(
         window=not headless,
         terminal=headless,
         ends_with_window=True,
+        display=["--windowed"] if has_feedback and not headless else None,
     )
     description = simulation.description(f"demo-{scenario.casefold()}")
     pieces = partial(simulation.pieces, duration=duration)

@@ -54,6 +54,9 @@ def run(
     ] = None,
     duration: Duration = None,
     view: Annotated[bool, Option("--view", help="Open the viewer.")] = False,
+    display: Annotated[
+        bool, Option("--display", help="Open the participant's neurofeedback screen.")
+    ] = False,
     speed: Speed = 1.0,
     timeout: Timeout = 10.0,
     network: Network = False,
@@ -82,9 +85,14 @@ def run(
     from sinks import keys as curve
     from sinks.address import DEFAULT_ADDRESS
     from sinks.publisher import Publisher
+    from sinks.viewer.probe import why_no_window
     from streamer import lsl
 
     steps = load(pipeline)
+    if display and not any(step.use == "feedback" for step in steps):
+        raise NeurotideError("--display shows a `feedback` step. Add one, or leave the flag out.")
+    if display and (reason := why_no_window()):
+        raise NeurotideError(f"The participant's screen cannot open, because {reason}")
     source: list[str] | Sender = streams
     if file:
         from sim.recording import open_recording
@@ -106,5 +114,6 @@ def run(
         lsl_out=lsl_out or (),
         osc=(osc, osc_out or (), network) if osc else None,
         window=view,
+        display=() if display else None,
     )
     session.run(source, markers or (), duration, timeout)

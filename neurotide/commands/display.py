@@ -1,0 +1,37 @@
+"""`neurotide display`."""
+
+import os
+from typing import Annotated
+
+from typer import Argument, Option
+
+from neurotide.commands.options import Keys
+from sinks.address import DEFAULT_ADDRESS, endpoint
+from streamer.errors import NeurotideError
+
+
+def display(
+    address: Annotated[
+        str, Argument(metavar="ADDRESS", help="Where the pipeline publishes.")
+    ] = DEFAULT_ADDRESS,
+    step: Annotated[
+        str | None, Option(metavar="NAME", help="The feedback step, if there are several.")
+    ] = None,
+    screen: Annotated[
+        int | None, Option(metavar="N", help="The monitor, from 1. By default the last.")
+    ] = None,
+    windowed: Annotated[bool, Option("--windowed", help="Do not fill the monitor.")] = False,
+    keys: Keys = None,
+) -> None:
+    """The participant's neurofeedback screen. Esc closes it, and F switches full screen."""
+    from sinks.keys import VARIABLE
+    from sinks.viewer.probe import why_no_window
+
+    if keys:
+        os.environ[VARIABLE] = str(keys)
+    address = endpoint(address)
+    if reason := why_no_window():
+        raise NeurotideError(f"The participant's screen cannot open, because {reason}")
+    from sinks.viewer.participant import show
+
+    show(address, step, screen, windowed)
