@@ -67,7 +67,7 @@ class Replay:
         clock, rate = lsl.load().local_clock, self._description.rate
         pace = 1 / (1 + 1e-6 * self._faults.drift)
         began = origin = 0.0
-        for piece in source:
+        for piece in _markers_first(source):
             if not began:  # not before: the first piece may take long to make
                 began = clock()
                 origin = time.time() if self._voice.habits.unix_time else began
@@ -118,6 +118,20 @@ class Replay:
             stamps = stamps + self._rng.normal(0, self._faults.jitter, len(stamps))
         self._outlets[0].push_chunk(self._voice.encode(chunk, stamps), stamps.tolist())
         self.sent += len(chunk)
+
+
+def _markers_first(source: Source) -> Iterator[Piece]:
+    """Markers ahead of the chunk that they point into: at speed, they would otherwise come late."""
+    held: Piece | None = None
+    for piece in source:
+        if isinstance(piece, list):
+            yield piece
+        else:
+            if held is not None:
+                yield held
+            held = piece
+    if held is not None:
+        yield held
 
 
 def looped(recording: Recording, size: int) -> Iterator[Piece]:

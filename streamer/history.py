@@ -35,6 +35,9 @@ class History:
             self._data[:kept] = self._data[held - kept : held]
             self._bad[:kept] = self._bad[held - kept : held]
             self.start, held = self.stop - kept, kept
+        if (short := held + len(chunk) - len(self._data)) > 0:  # what `resample` held back
+            self._data = np.pad(self._data, ((0, short), (0, 0)))
+            self._bad = np.pad(self._bad, ((0, short), (0, 0)))
         self._data[held : held + len(chunk)] = chunk.data
         self._bad[held : held + len(chunk)] = False if chunk.bad is None else chunk.bad
         self.stop += len(chunk)

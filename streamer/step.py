@@ -3,13 +3,15 @@
 A step is a dataclass whose fields are its settings. The engine promises it that:
 
 - `setup` comes first, before any sample is waiting, and again if the stream changes.
-- Chunks come in order and without holes. They may be empty, and last `LONGEST_CHUNK` at most.
+- Chunks come in order and without holes. They may be empty, and last `LONGEST_CHUNK` at most,
+  plus what an earlier signal step held back.
 - `cut` comes before each gap and at the end. The next chunk then starts at a later index.
 - An upstream result comes after the samples that it was made from. A marker comes after the sample
   that it points at, as late as its sender was; keep `MARKER_PATIENCE` of history for that.
 - Calls come one at a time.
 
 The step promises that its results depend on the samples alone, and not on how they were chunked.
+Sinks keep the arrays of a result for a while, so the step must not write into them again.
 
 A step makes markers with a text variable named `marker`: each row in which that is not empty goes
 out, and is recorded, as a marker. Other steps get them by naming the step among their `inputs`.

@@ -195,3 +195,10 @@ def test_names_are_unique_and_not_reserved():
         load([Mean(), Mean()])
     with pytest.raises(NeurotideError, match="cannot be called 'status'"):
         load([Mean(name="status")])
+
+
+def test_history_takes_a_chunk_of_any_length():
+    history = History(10, 2, rate=5)
+    history.append(Chunk(RAMP[:15], 0))
+    history.append(Chunk(RAMP[15:200], 15))
+    np.testing.assert_array_equal(history.window(5, 200).data, RAMP[5:200])

@@ -178,7 +178,7 @@ def test_an_injected_restart_is_one_gap_and_every_sample_is_accounted_for():
 
         def slowly():
             for piece in pieces:
-                if piece.start == 1550:  # the outlets have just come back
+                if piece.start == 1600:  # the outlets have just come back
                     wait_until(lambda: live.state == "reconnecting")
                     wait_until(lambda: live.state == "running")
                 if piece.start == 2500:
