@@ -2,6 +2,7 @@
 
 import json
 import math
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -40,6 +41,9 @@ def train(
     trigger: Annotated[
         str | None, Option(metavar="CHANNEL", help="Take codes from it instead of markers.")
     ] = None,
+    trigger_mask: Annotated[
+        int, Option(metavar="N", min=1, help="The bits of that channel that count.")
+    ] = 0xFFFF,
     pipeline: Annotated[
         str | None,
         Option("--pipeline", metavar="PIPELINE", help="Apply its steps before `decode` first."),
@@ -54,13 +58,11 @@ def train(
     if len({file.resolve() for file in files}) < len(files):
         raise NeurotideError("A recording is named twice, which would inflate the score. Drop one.")
     settings: dict[str, Any] = {"events": _events(event) if event else None, "trigger": trigger}
-    settings |= {"window": window, "tmin": tmin, "tmax": tmax}
+    settings |= {"window": window, "tmin": tmin, "tmax": tmax, "trigger_mask": trigger_mask}
     if band:
         settings["bands"] = [_band(text) for text in band]
     if channels:
         settings["channels"] = [name.strip() for name in channels.split(",")]
-    from itertools import takewhile
-
     from neurotide import training
     from neurotide.pipeline import load
     from sim.files import read

@@ -38,7 +38,7 @@ class Calibration:
                 '`calibration` needs two conditions or more. Name them: events = ["left", "right"].'
             )
         self._conditions, self._signal, self._decoder = conditions, signal, decoder
-        self._timing, self._end = timing, round(seconds * signal.rate)
+        self._timing, self._end = timing, seconds * signal.rate
         self._patience = math.ceil(MARKER_PATIENCE * signal.rate)
         self._trials: list[deque[tuple[int, Example]]] = [
             deque(maxlen=_MOST_TRIALS) for _ in conditions

@@ -9,7 +9,6 @@ from streamer.description import Description
 from streamer.errors import NeurotideError
 
 _MAINS = (50.0, 60.0)
-_NEAR = 1.0  # Hz
 _RATE = 250.0  # faster signals are averaged down, as their extra samples tell nothing new
 _RANK = 1e-7  # a direction this much weaker than the strongest is rounding error
 
@@ -18,7 +17,8 @@ class Cca:
     """Partial CCA: the channels and the references are first freed of what is not flicker.
 
     That is the offset, a drift, the mains lines, and what the sample before predicts. The last
-    makes the background nearly white, so that a low frequency has no head start.
+    makes the background nearly white, so that a low frequency has no head start. A harmonic is
+    left out where it falls on the mains or on another target.
     """
 
     delay = 0.0
@@ -48,17 +48,15 @@ class Cca:
             return np.hstack([np.sin(phase), np.cos(phase)])
 
         def clear(hz: float, others: Sequence[float]) -> bool:
-            return hz < rate / 2 and all(abs(hz - other) >= _NEAR for other in others)
+            """Whether the window can tell it from the others."""
+            return hz < rate / 2 and all(abs(hz - other) * time[-1] >= 1 for other in others)
 
         lines = [hz for hz in _MAINS if clear(hz, freqs)]
         self._nuisance = _basis(np.column_stack([np.ones_like(time), time, waves(lines)]))
-        self._references = [
-            _without(
-                waves([n * hz for n in range(1, harmonics + 1) if clear(n * hz, lines)]),
-                self._nuisance,
-            )
-            for hz in freqs
-        ]
+        self._references = []
+        for hz in freqs:
+            overtones = [n * hz for n in range(2, harmonics + 1) if clear(n * hz, [*lines, *freqs])]
+            self._references.append(_without(waves([hz, *overtones]), self._nuisance))
 
     def prepare(self, chunk: Chunk) -> Chunk:
         return chunk

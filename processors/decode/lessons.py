@@ -24,7 +24,8 @@ class Timing:
 
     def __init__(self, window: float, tmin: float, tmax: float, rate: float) -> None:
         self.window, self.tmin, self.tmax = window, tmin, tmax
-        self.length, self.lags = round(window * rate), span(tmin, tmax, rate)
+        self.lags = span(tmin, tmax, rate)
+        self.length = round(min(window * rate, len(self.lags) + 1))
         if not 8 <= self.length <= len(self.lags):
             raise NeurotideError(
                 f"`window` is {window:g} s. It must hold 8 samples, and fit between `tmin` and "

@@ -41,7 +41,7 @@ class Scoring:
         trials = sorted(self._trials, key=lambda trial: trial[0])
         texts = {
             "label": [names[cue.condition] for cue, _, _ in trials],
-            "decided": ["" if reason else names[p.argmax()] for _, reason, p in trials],
+            "decision": ["" if reason else names[p.argmax()] for _, reason, p in trials],
             "reason": [reason for _, reason, _ in trials],
         }
         probability = np.array([p for _, _, p in trials]).reshape(-1, len(names))

@@ -14,7 +14,7 @@ from processors.decode.lessons import TMAX, TMIN, WINDOW, Timing, sound_channels
 from processors.decode.model import Model
 from processors.decode.scoring import Scoring
 from processors.epochs.cues import Cue, CuedStep, Cues
-from processors.epochs.trials import BAD_SAMPLE, Trial, Trials
+from processors.epochs.trials import BAD_SAMPLE, Length, Trial, Trials
 from streamer.chunk import Chunk
 from streamer.description import Description
 from streamer.errors import NeurotideError, listed, log
@@ -56,8 +56,8 @@ class Decode(CuedStep):
     model: str | None = None
     calibration: Positive | None = None
     freqs: list[Positive] | dict[str, Positive] | None = None
-    window: Positive | None = None
-    hop: Positive = 0.1
+    window: Length | None = None
+    hop: Length = 0.1
     tmin: float | None = None
     tmax: float | None = None
     bands: list[tuple[float, float]] | None = None

@@ -4,9 +4,10 @@ import bisect
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from msgspec import Meta
 
 from processors.epochs.cues import Cue
 from streamer.chunk import Chunk
@@ -19,7 +20,10 @@ INCOMPLETE, LATE, DUPLICATE, BAD_SAMPLE = "incomplete", "late marker", "duplicat
 CAUSES = (INCOMPLETE, LATE, DUPLICATE, BAD_SAMPLE)
 
 _MOST_VALUES = 1 << 26  # in one trial: half a gigabyte
-_REMEMBERED = 4096  # cues, to know a duplicate by
+_REMEMBERED = 4096  # cues and gaps, to know a duplicate or a late marker by
+_LONGEST = 600.0  # seconds
+
+Length = Annotated[float, Meta(gt=0, le=_LONGEST)]
 
 
 class Trial(NamedTuple):
@@ -34,6 +38,8 @@ def span(tmin: float, tmax: float, rate: float) -> range:
     """The samples from `tmin` to `tmax`, both included, counted from the cue."""
     if not tmin < tmax:
         raise NeurotideError(f"`tmin` is {tmin:g} s and `tmax` {tmax:g} s. Make `tmax` the later.")
+    if max(-tmin, tmax) > _LONGEST:
+        raise NeurotideError(f"Times are in seconds: keep `tmin` and `tmax` within ±{_LONGEST:g}.")
     return range(round(tmin * rate), round(tmax * rate) + 1)
 
 
@@ -55,18 +61,17 @@ class Trials:
             )
         self.history = History(self._keep, channels, rate)
         self._earlier: deque[Chunk] = deque()  # the ends of the stretches before recent gaps
-        self._forgotten = -math.inf  # samples before this one may have come and gone
+        self._stretches: deque[list[int]] = deque(maxlen=_REMEMBERED)  # all starts and stops
         self._pending: list[Cue] = []
         self._known: dict[tuple[int, int], None] = {}
 
     def append(self, chunk: Chunk) -> None:
-        history = self.history
-        held_from = history.start if history.stop > history.start else chunk.start
-        history.append(chunk)
-        if history.start > held_from:
-            self._forgotten = history.start
+        if self.history.start == self.history.stop:
+            self._stretches.append([chunk.start, chunk.start])
+        self._stretches[-1][1] = chunk.stop
+        self.history.append(chunk)
         while self._earlier and self._earlier[0].stop < chunk.start - self._keep:
-            self._forgotten = max(self._forgotten, self._earlier.popleft().stop)
+            self._earlier.popleft()
 
     def take(self, cues: Iterable[Cue]) -> list[Trial]:
         """Note new cues, and give the trials that are whole. Call it after each `append`."""
@@ -93,12 +98,12 @@ class Trials:
         if len(self._known) > _REMEMBERED:
             del self._known[next(iter(self._known))]
         start, stop = cue.sample + self._first, cue.sample + self._stop
-        stretches = [self.history.window(start, stop), *self._earlier]
-        for held in stretches:
+        for held in [self.history.window(start, stop), *self._earlier]:
             if held and held.start <= start and stop <= held.stop:
                 at = cue.sample - held.start
                 return Trial(cue, _copy(held.rows(at + self._lags.start, at + self._lags.stop)))
-        return Trial(cue, None, LATE if 0 <= start < self._forgotten else INCOMPLETE)
+        came = any(first <= start and stop <= last for first, last in self._stretches)
+        return Trial(cue, None, LATE if came else INCOMPLETE)
 
 
 def _copy(chunk: Chunk) -> Chunk:

@@ -1,21 +1,22 @@
 """The onset of a muscle's activity.
 
 A threshold tells that the muscle is active, but late, and later the slower it starts. So the onset
-is then placed by maximum likelihood: Gaussian noise whose amplitude rises from rest along a ramp.
+is then placed by a model: Gaussian noise whose amplitude rises from rest along a ramp.
 """
 
 import numpy as np
 
 from streamer.chunk import Floats
+from streamer.errors import NeurotideError
 
 LEAD_IN = 0.75  # seconds before the cue: a third for the filters to settle, the others as rest
 HOLD = 0.075  # seconds for which the envelope must stay over the threshold
-LEAST_RATE = 100.0
 
+_LEAST_RATE = 100.0
 _HIGHPASS, _MAINS, _NOTCH_WIDTH = 20.0, (50.0, 60.0), 6.0  # Hz
 _SMOOTH = 0.025  # seconds
 _BACK = 0.15  # seconds before the crossing, within which the onset lies
-_RISES = np.array([1e-6, 0.01, 0.025, 0.05, 0.1, 0.2])  # seconds
+_RISES = np.array([1e-6, 0.01, 0.02, 0.035, 0.05, 0.075, 0.1, 0.14, 0.2])  # seconds
 
 
 class OnsetFinder:
@@ -24,6 +25,11 @@ class OnsetFinder:
     def __init__(self, rate: float, threshold: float) -> None:
         from scipy import signal
 
+        if rate < _LEAST_RATE:
+            raise NeurotideError(
+                f"EMG needs {_LEAST_RATE:g} samples a second or more, and here are {rate:g}. Use a "
+                "higher rate, or give a marker as `onset`."
+            )
         notches = [
             np.concatenate(signal.iirnotch(hz, hz / _NOTCH_WIDTH, fs=rate))
             for hz in _MAINS
@@ -60,13 +66,17 @@ class OnsetFinder:
         return first + self._change(power[first : crossing + self.after] / rest, crossing - first)
 
     def _change(self, power: Floats, latest: int) -> int:
-        """The likeliest start of the ramp, for `power` in units of that at rest."""
+        """The ramp's start, for `power` in units of that at rest.
+
+        It is the mean of all starts, weighed by likelihood. The likeliest alone is late and noisy.
+        """
         starts = np.arange(0, latest + 1, max(1, round(self._rate / 1000)))
-        age = (np.arange(1, len(power) + 1) - starts[:, None]) / self._rate
+        age = (np.arange(len(power)) + 0.5 - starts[:, None]) / self._rate
         costs = []
         for rise in _RISES:
             shape = (age / rise).clip(0, 1) ** 2  # (start, sample)
             gain = ((power - 1) * (age > 0)).sum(axis=1).clip(min=0) / shape.sum(axis=1)
             variance = 1 + gain[:, None] * shape
             costs.append((np.log(variance) + power / variance).sum(axis=1))
-        return int(starts[np.min(costs, axis=0).argmin()])
+        likelihood = np.exp((np.min(costs) - np.array(costs)) / 2).sum(axis=0)
+        return round(float(likelihood @ starts / likelihood.sum()))

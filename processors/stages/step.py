@@ -10,14 +10,14 @@ import numpy as np
 from msgspec import Meta
 
 from processors.epochs.cues import Codes, Cue, CuedStep, Cues, conditions, spellings
-from processors.epochs.trials import BAD_SAMPLE, CAUSES, INCOMPLETE, Ledger, Trial, Trials
+from processors.epochs.trials import BAD_SAMPLE, CAUSES, INCOMPLETE, Ledger, Length, Trial, Trials
 from processors.stages.frames import STAGES, Frames, Means
-from processors.stages.onset import LEAST_RATE, OnsetFinder
+from processors.stages.onset import OnsetFinder
 from streamer.chunk import Chunk
 from streamer.description import Description, Picks
 from streamer.errors import NeurotideError
 from streamer.result import Result, Schema, Variable, channel_attrs
-from streamer.step import LONGEST_CHUNK, MARKER_PATIENCE, Context, Positive
+from streamer.step import LONGEST_CHUNK, MARKER_PATIENCE, Context
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,9 +54,9 @@ class Stages(CuedStep):
     use = "stages"
     emg: str | list[str] | None = None
     onset: Codes | None = None
-    threshold: Annotated[float, Meta(gt=1)] = 3.0
-    shortest: Positive = 0.1
-    longest: Positive = 2.0
+    threshold: Annotated[float, Meta(gt=1, le=1000)] = 3.0
+    shortest: Length = 0.1
+    longest: Length = 2.0
 
     def setup(self, context: Context) -> Schema:
         whole, source = context.description, context.nearest("bands")
@@ -68,8 +68,8 @@ class Stages(CuedStep):
         picks = shown.select("all" if self.channels is None else self.channels)
         self._frames, self._rate = Frames(bands, picks), whole.rate
 
-        self._finder = None if self.onset is not None else OnsetFinder(*self._check_rate())
         self._muscles = self._muscles_in(whole)
+        self._finder = OnsetFinder(whole.rate, self.threshold) if len(self._muscles) else None
         before, after = (self._finder.before, self._finder.after) if self._finder else (0, 0)
         self._last = round(self.longest * whole.rate)
         # Past the latest onset, the envelope needs time to cross the threshold, and to stay there.
@@ -183,14 +183,6 @@ class Stages(CuedStep):
         if any(set(codes) & set(onsets) for codes in conditions(self.events).values()):
             raise NeurotideError("A marker stands in both `events` and `onset`. Keep it in one.")
         return onsets
-
-    def _check_rate(self) -> tuple[float, float]:
-        if self._rate < LEAST_RATE:
-            raise NeurotideError(
-                f"EMG needs {LEAST_RATE:g} samples a second or more, and here are {self._rate:g}. "
-                "Use a higher rate, or give a marker as `onset`."
-            )
-        return self._rate, self.threshold
 
     def _muscles_in(self, whole: Description) -> Picks:
         if self.onset is not None:
