@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from streamer.chunk import Chunk, Floats
 from streamer.description import Description
@@ -10,15 +11,16 @@ from streamer.errors import NeurotideError
 
 _MAINS = (50.0, 60.0)
 _RATE = 250.0  # faster signals are averaged down, as their extra samples tell nothing new
+_MEMORY = 0.1  # seconds that the whitening filter spans: enough to flatten the alpha peak
+_SPARED = 2  # targets whose response the whitening filter is kept from cancelling
 _RANK = 1e-7  # a direction this much weaker than the strongest is rounding error
 
 
 class Cca:
-    """Partial CCA: the channels and the references are first freed of what is not flicker.
+    """CCA on a window that was freed of offset, drift and mains, and then whitened in time.
 
-    That is the offset, a drift, the mains lines, and what the sample before predicts. The last
-    makes the background nearly white, so that a low frequency has no head start. A harmonic is
-    left out where it falls on the mains or on another target.
+    Without whitening, a low frequency or one near the alpha peak wins when there is no flicker.
+    A harmonic is left out where it falls on the mains or on another target.
     """
 
     delay = 0.0
@@ -34,29 +36,25 @@ class Cca:
             )
         self._factor = max(1, int(signal.rate / max(_RATE, 2.5 * harmonics * max(freqs))))
         rate, self._count = signal.rate / self._factor, length // self._factor
-        needed = 3 * self.width + 2 * harmonics + 8
-        if self._count < needed or length * min(freqs) < signal.rate:
-            seconds = max((needed + 1) / rate, 1 / min(freqs))
+        needed = max(3 * self.width + 2 * harmonics + 16, rate / min(freqs))
+        if self._count < needed:
             raise NeurotideError(
                 f"`window` is too short for {self.width} channels and {min(freqs):g} Hz. Make it "
-                f"{seconds + 0.05:.1f} s or more, or keep to the back of the head with `channels`."
+                f"{needed / rate + 0.06:.1f} s or more, or choose fewer `channels`."
             )
-        time = np.arange(self._count - 1) / rate
-
-        def waves(hertz: Sequence[float]) -> Floats:
-            phase = 2 * np.pi * np.outer(time, hertz)
-            return np.hstack([np.sin(phase), np.cos(phase)])
 
         def clear(hz: float, others: Sequence[float]) -> bool:
             """Whether the window can tell it from the others."""
-            return hz < rate / 2 and all(abs(hz - other) * time[-1] >= 1 for other in others)
+            return hz < rate / 2 and all(abs(hz - other) * self._count >= rate for other in others)
 
         lines = [hz for hz in _MAINS if clear(hz, freqs)]
-        self._nuisance = _basis(np.column_stack([np.ones_like(time), time, waves(lines)]))
-        self._references = []
-        for hz in freqs:
-            overtones = [n * hz for n in range(2, harmonics + 1) if clear(n * hz, [*lines, *freqs])]
-            self._references.append(_without(waves([hz, *overtones]), self._nuisance))
+        targets = [
+            [hz, *(n * hz for n in range(2, harmonics + 1) if clear(n * hz, [*lines, *freqs]))]
+            for hz in freqs
+        ]
+        self._order = max(1, min(round(_MEMORY * rate), self._count // 8))
+        self._raw = _References(np.arange(self._count) / rate, lines, targets)
+        self._white = _References(np.arange(self._count - self._order - 1) / rate, lines, targets)
 
     def prepare(self, chunk: Chunk) -> Chunk:
         return chunk
@@ -71,23 +69,56 @@ class Cca:
         correlations, and the probabilities go as 1/p.
         """
         x = window[-self._count * self._factor :] - window[-1]
-        x = x.reshape(self._count, self._factor, -1).mean(axis=1)
-        size = np.linalg.norm(x, axis=0)
-        x = x[:, size > 0] / size[size > 0]
-        past = _basis(_without(x[:-1], self._nuisance))
-        channels = _basis(_without(_without(x[1:], self._nuisance), past))
-        if not channels.shape[1]:
+        x = self._raw.components(x.reshape(self._count, self._factor, -1).mean(axis=1))
+        if not x.shape[1]:
             return None
-        free = len(channels) - self._nuisance.shape[1] - past.shape[1]
-        evidence, largest = np.empty((2, len(self._references)))
-        for i, reference in enumerate(self._references):
-            cross = channels.T @ _basis(_without(reference, past))
+        # One filter serves all components. What each one's last sample predicts goes too.
+        x = self._whiten(x)
+        past, present = self._white.components(x[:-1]), self._white.components(x[1:])
+        x = _basis(_without(present, past))
+        if x.shape[1] < present.shape[1]:  # a generator's pure waves predict themselves
+            x, past = present, past[:, :0]
+        free = len(x) - self._white.nuisance.shape[1] - past.shape[1]
+        evidence, largest = np.empty((2, len(self._white.targets)))
+        for i, target in enumerate(self._white.targets):
+            cross = _basis(_without(target, past)).T @ x
             rho = np.linalg.svd(cross, compute_uv=False).clip(max=1 - 1e-12)
             chi2 = -(free - (sum(cross.shape) + 1) / 2) * np.log1p(-(rho**2)).sum()
-            evidence[i] = _surprise(chi2, channels.shape[1] * reference.shape[1])
-            largest[i] = rho.max(initial=0.0)
+            evidence[i], largest[i] = (
+                _surprise(chi2, target.shape[1] * x.shape[1]),
+                rho.max(initial=0.0),
+            )
         odds = np.exp(evidence - evidence.max())
         return odds / odds.sum(), largest
+
+    def _whiten(self, x: Floats) -> Floats:
+        """The errors of one autoregressive model for all components, fitted on the background."""
+        strongest = sorted(self._raw.targets, key=lambda target: -np.linalg.norm(target.T @ x))
+        background = x
+        for target in strongest[:_SPARED]:
+            background = _without(background, target)
+        lagged = sliding_window_view(background, self._order + 1, axis=0)
+        lagged = lagged.reshape(-1, self._order + 1)
+        gram = lagged.T @ lagged + 1e-9 * np.eye(self._order + 1)
+        taps = np.append(-np.linalg.solve(gram[:-1, :-1], gram[:-1, -1]), 1.0)
+        return np.ascontiguousarray(sliding_window_view(x, len(taps), axis=0)) @ taps
+
+
+class _References:
+    """Orthonormal columns over `time`: for what is not flicker, and for each target's lines."""
+
+    def __init__(self, time: Floats, mains: list[float], targets: list[list[float]]) -> None:
+        def waves(hertz: list[float]) -> Floats:
+            phase = 2 * np.pi * np.outer(time, hertz)
+            return np.hstack([np.sin(phase), np.cos(phase)])
+
+        self.nuisance = _basis(np.column_stack([np.ones_like(time), time, waves(mains)]))
+        self.targets = [_basis(_without(waves(hertz), self.nuisance)) for hertz in targets]
+
+    def components(self, x: Floats) -> Floats:
+        """Orthonormal columns for what the channels hold beside the nuisance, in any units."""
+        size = np.linalg.norm(x, axis=0)
+        return _basis(_without(x[:, size > 0] / size[size > 0], self.nuisance))
 
 
 def _surprise(chi2: float, degrees: int) -> float:

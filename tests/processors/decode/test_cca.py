@@ -20,27 +20,61 @@ def decode(raw, **settings):
     return neurotide.analyze(raw, [{"use": "decode", **settings}])["decode"]
 
 
-def plain_cca(window, rate, hz):
+def waves(count, *freqs):
+    time = np.arange(count) / 250
+    return np.array([f(2 * np.pi * hz * time) for hz in freqs for f in (np.sin, np.cos)]).T
+
+
+def residual(x, *causes):
+    causes = np.column_stack(causes)
+    return x - causes @ linalg.lstsq(causes, x)[0]
+
+
+def nuisance(count):
+    return np.column_stack([np.ones(count), np.arange(count) / count, waves(count, 50, 60)])
+
+
+def plain_whitening(window, freqs, order=25):
+    x = residual(window, nuisance(500))
+    x = x @ linalg.inv(linalg.sqrtm(x.T @ x))
+    targets = [residual(waves(500, hz, 2 * hz), nuisance(500)) for hz in freqs]
+    first, second, *_ = sorted(targets, key=lambda y: linalg.norm(residual(x, y)))
+    background = residual(residual(x, first), second)
+    rows = np.array([c[t - order : t + 1] for c in background.T for t in range(order, 500)])
+    model = linalg.lstsq(rows[:, :-1], rows[:, -1])[0]
+    return np.array([x[t] - model @ x[t - order : t] for t in range(order, 500)])
+
+
+def plain_cca(white, hz):
     """The canonical correlations, as eigenvalues of covariances after least squares."""
-    time = np.arange(len(window) - 1) / rate
-
-    def waves(*freqs):
-        return np.array([f(2 * np.pi * hz * time) for hz in freqs for f in (np.sin, np.cos)]).T
-
-    nuisance = np.column_stack([time**0, time, waves(50, 60), window[:-1]])
-    x, y = (z - nuisance @ linalg.lstsq(nuisance, z)[0] for z in (window[1:], waves(hz, 2 * hz)))
+    count = len(white) - 1
+    x, y = (residual(z, nuisance(count), white[:-1]) for z in (white[1:], waves(count, hz, 2 * hz)))
     squares = linalg.eigvalsh(y.T @ x @ linalg.solve(x.T @ x, x.T @ y), y.T @ y)
-    free, p, q = len(x) - nuisance.shape[1], x.shape[1], y.shape[1]
-    chi2 = -(free - (p + q + 1) / 2) * np.log(1 - squares).sum()
+    p, q = x.shape[1], y.shape[1]
+    chi2 = -(count - 6 - p - (p + q + 1) / 2) * np.log(1 - squares).sum()
     return np.sqrt(squares.max()), stats.chi2.sf(chi2, p * q)
 
 
 def test_the_scores_and_probabilities_follow_the_equations():
-    raw, freqs = flicker(13, size=0.2), [9, 13, 17.5]
-    result = decode(raw, freqs=freqs)
-    rho, p = np.transpose([plain_cca(1e5 * raw.get_data().T[-500:], 250, hz) for hz in freqs])
-    np.testing.assert_allclose(result["score"][-1], rho, rtol=1e-8)
-    np.testing.assert_allclose(result["probability"][-1], (1 / p) / (1 / p).sum(), rtol=1e-6)
+    raw, freqs = flicker(13, size=0.2), [9, 13, 16.5]
+    result, white = decode(raw, freqs=freqs), plain_whitening(1e5 * raw.get_data().T[-500:], freqs)
+    rho, p = np.transpose([plain_cca(white, hz) for hz in freqs])
+    np.testing.assert_allclose(result["score"][-1], rho, rtol=1e-6)
+    np.testing.assert_allclose(result["probability"][-1], (1 / p) / (1 / p).sum(), rtol=1e-5)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-3, 0.3])
+@pytest.mark.parametrize("channels", [1, 2])
+def test_whitening_does_not_cancel_a_clean_response(noise, channels):
+    data = waves(500, 15) + noise * np.random.default_rng(4).standard_normal((500, 2))
+    result = decode(make_raw(1e-5 * data[:, :channels], 250), freqs=[8, 12, 15, 20])
+    assert result["probability"].sel(condition="15 Hz") > 0.999
+
+
+def test_resting_alpha_does_not_pass_for_a_target_near_it(data):
+    channels, file = ["O1", "Oz", "O2"], data / "eegmmidb/S001R02.edf"
+    result = decode(neurotide.read(file), freqs=[12, 15, 20], channels=channels, hop=1)
+    assert (result["label"] == "12 Hz").mean() < 0.55
 
 
 def test_the_muse_recording_is_decoded(data):
