@@ -2,6 +2,7 @@
 
 import sys
 
+import mne
 import numpy as np
 
 import neurotide
@@ -10,6 +11,7 @@ from processors.tomography.grid import Grid
 from processors.tomography.locator import weighted_rows
 from processors.tomography.search import Search
 from processors.tomography.space import load_space
+from sim.cortical import Brain, meg_info
 from sim.recording import describe
 
 FILES = {"MEG": "meg/ctf/somMDYO-18av.ds", "EEG": "eegmmidb/S002R03.edf"}
@@ -34,3 +36,12 @@ def searching(info):
 
 def unit(vectors):
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def brain_noise(seconds):
+    """A recording with 306 MEG channels at 1 kHz."""
+    info = meg_info(1000.0)
+    noise, data = Brain(info).noise(np.random.default_rng(0)), np.empty((306, 1000 * seconds))
+    for at in range(0, data.shape[1], 1000):
+        data[:, at : at + 1000] = noise.take(1000).T
+    return mne.io.RawArray(data, info, verbose="error")

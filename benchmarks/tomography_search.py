@@ -1,6 +1,6 @@
-"""1,000 patterns in 1 mm cells: the search, against an exhaustive one by BLAS on every core.
+"""1,000 patterns in 1 mm cells: the search, against an exhaustive one by BLAS.
 
-Give MEG or EEG to run only that one.
+Both have one thread, and the times are the processor's. Give MEG or EEG to run only that one.
 """
 
 import multiprocessing
@@ -56,18 +56,18 @@ def exhaustive(search, tasks, meg):
     """Each pattern's cell and fit, the seconds of searching, and those of the lead fields."""
     cells, singles, each = search.grid.cells(), tasks.astype(np.float32), np.arange(len(tasks))
     found, best, searching_time = np.zeros(len(tasks), int), np.zeros(len(tasks)), 0.0
-    began = time.perf_counter()
+    began = time.process_time()
     for at in range(0, len(cells), BLOCK):
         basis = bases(search, cells[at : at + BLOCK], meg)
-        start = time.perf_counter()
+        start = time.process_time()
         scores = singles @ basis.reshape(-1, basis.shape[2]).T
         scores = scores.reshape(len(tasks), len(basis), -1)
         fits = np.einsum("pdc,pdc->pc", scores, scores)
         top = fits.argmax(axis=1)
         better = fits[each, top] > best
         found[better], best[better] = cells[at + top[better]], fits[each, top][better]
-        searching_time += time.perf_counter() - start
-    return found, best, searching_time, time.perf_counter() - began - searching_time
+        searching_time += time.process_time() - start
+    return found, best, searching_time, time.process_time() - began - searching_time
 
 
 def peak_memory():
@@ -85,12 +85,12 @@ def measure(kind):
     raw = recording(kind)
     space, rows, search = searching(raw.info)
     search.locate(unit(rows.T[:1]))  # compiles
+    threadpool_limits(1)
     seconds = []
     for tasks in patterns(raw, space, rows, search):
-        with threadpool_limits(1):
-            began = time.perf_counter()
-            found, _ = search.locate(tasks)
-            seconds.append(time.perf_counter() - began)
+        began = time.process_time()
+        found, _ = search.locate(tasks)
+        seconds.append(time.process_time() - began)
     memory = peak_memory()
     expected, _, slow, fields = exhaustive(search, tasks, kind == "MEG")
     return [

@@ -18,6 +18,7 @@ from streamer.result import Array
 
 RADIUS = 10.0  # mm around the cursor, for the partial spectrum
 _SHOWN = {"V^2": "µV", "T^2": "fT", "(T/m)^2": "fT/cm"}
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NOTHING = Cloud(np.empty((0, 3)), np.empty(0), np.empty(0, np.intp))
 
 
@@ -31,6 +32,7 @@ class TomographyPanel(Panel):
         self._edges = self.schema.attrs["band_edges"]
         unit = self.schema.variables["energy"].unit
         self._scale, self._unit = UNITS[unit][0], _SHOWN[unit]
+        self._squared = f"({self._unit})²" if "/" in unit else f"{self._unit}²"
         self._recent = Recent(2 * len(self._freqs))
         self._standing: dict[str, Array] = {}
         self._news, self._drawn = 0, (-1, -1)
@@ -128,7 +130,9 @@ class TomographyPanel(Panel):
         for slice_ in self.slices:
             energy = shown.section(slice_.axis, self.point[slice_.axis], low, volume.shape)
             slice_.draw(volume, low, self.point, energy, top or 1.0)
-        self.key.show_range(0, top, f"Energy ({self._unit})²")
+        thousands = 3 * int(np.log10(top or 1.0) // 3)
+        factor = f"10{str(thousands).translate(_RAISED)} " * bool(thousands)
+        self.key.show_range(0, top / 10.0**thousands, f"Energy ({factor}{self._squared})")
         for curve, part in ((self.whole, cloud), (self.partial, cloud.near(self.point, RADIUS))):
             curve.setData(self._freqs, np.sqrt(part.spectrum(len(self._freqs))))
         self._shade.setVisible(self.band.currentIndex() > 0)
