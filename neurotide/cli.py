@@ -16,6 +16,7 @@ from neurotide.commands import (
     doctor,
     export,
     keys,
+    nifti,
     replay,
     run,
     simulate,
@@ -45,6 +46,7 @@ for command in (
     analyze.analyze,
     train.train,
     export.export,
+    nifti.nifti,
     keys.keys,
     doctor.doctor,
 ):
