@@ -12,6 +12,7 @@ _BLOCK = 1024  # vertices at a time, to stay in the processor's cache
 _SILENT = 1e-4  # of a vertex's loudest direction: MEG's radial one, in single precision
 _FINALISTS = 24
 _WINDOW = 0.025  # s on each side of the event's time
+_NEAR = 0.007  # s
 _MOST_SOURCES = 3
 _WEAKEST = 0.3  # of the largest singular value
 
@@ -87,18 +88,23 @@ class Locator:
         segments = noise.segments
         white, weights = spectrum @ noise.whitener.T, noise.weights() * segments.spike_band
         times = np.linspace(-_WINDOW, _WINDOW, 25)
-        spans, strengths, _ = np.linalg.svd(
+        spans, strengths, courses = np.linalg.svd(
             segments.signal(white * weights[:, None], times).T, full_matrices=False
         )
         # What the background alone reaches in such a window is not a source.
         quiet = [segments.signal(s * weights[:, None], times) for s in noise.spectra[-16:]]
         reach = np.median([np.linalg.norm(window, 2) for window in quiet]) if quiet else 0.0
-        count = (strengths > max(_WEAKEST * strengths[0], 1.5 * reach)).sum()
-        dipoles = self._music.scan(spans[:, : np.clip(count, 1, min(_MOST_SOURCES, len(spans)))])
+        count = int(np.clip((strengths > 1.5 * reach).sum(), 1, _MOST_SOURCES))
+        # Of several sources in the window, those count that are active near the event's time.
+        near = np.exp(-0.5 * (times / _NEAR) ** 2)
+        signal = (spans * strengths)[:, :count] @ courses[:count] * near
+        spans, strengths, _ = np.linalg.svd(signal, full_matrices=False)
+        dipoles = self._music.scan(spans[:, : max(1, (strengths > _WEAKEST * strengths[0]).sum())])
         fields = np.column_stack([dipole.topography for dipole in dipoles])
-        moments = np.linalg.lstsq(fields, segments.signal(white, times).T)[0]
-        best = int((np.linalg.norm(moments, axis=1) * np.linalg.norm(fields, axis=0)).argmax())
-        peak = moments[best, abs(moments[best]).argmax()]
-        dipole, sign = dipoles[best], -1.0 if peak < 0 else 1.0
-        turned = {"orientation": sign * dipole.orientation, "topography": sign * dipole.topography}
-        return dipole._replace(**turned), float(abs(peak))  # type: ignore[arg-type]
+        alone = segments.signal(white, times) @ (fields / np.linalg.norm(fields, axis=0))
+        best = int((near**2 @ alone**2).argmax())
+        moments = alone[:, best] / np.linalg.norm(fields[:, best])
+        peak = float(moments[abs(moments).argmax()])
+        vertex, orientation, correlation, topography = dipoles[best]
+        sign = -1.0 if peak < 0 else 1.0
+        return Dipole(vertex, sign * orientation, correlation, sign * topography), abs(peak)
