@@ -15,6 +15,7 @@ from neurotide.commands import (
     display,
     doctor,
     export,
+    head,
     keys,
     nifti,
     replay,
@@ -47,6 +48,7 @@ for command in (
     train.train,
     export.export,
     nifti.nifti,
+    head.head,
     keys.keys,
     doctor.doctor,
 ):

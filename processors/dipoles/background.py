@@ -8,19 +8,22 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.signal.windows import tukey
 
 from processors.head import Sensors, whitener
+from processors.head.whitening import balance
 from streamer.chunk import Floats
 
 Spectrum = NDArray[np.complexfloating[Any, Any]]
 
 REACH = 0.128  # s on each side of an event; the inner half is not tapered
 GUARD = 0.04  # s before a peak that may belong to the event
+SPIKE_TIMES = np.linspace(-0.025, 0.025, 25)  # s around an event's time
 SEGMENTS, RENEWAL = 80, 40  # the noise comes from 20 s, and is renewed every 10 s
 _HIGHEST = 300.0  # Hz
 _SPIKE_BAND = 60.0  # Hz, where a typical spike's spectrum has fallen to 1/e
@@ -72,27 +75,58 @@ class Noise:
         (rank, channel).
     spectra
         (segment, freq, rank): the whitened background. It has no segment if too little was seen.
+    balance
+        (channel, channel): the projector, and a scale that makes the sensor types alike.
     """
 
     segments: Segments
     whitener: Floats
     spectra: Spectrum
+    balance: Floats
 
-    def weights(self, axes: Floats | None = None) -> Floats:
-        """(freq,): what makes the noise white in time, along these (rank, axis) or along all."""
-        spectra = self.spectra if axes is None else _times(self.spectra, axes)
+    @classmethod
+    def unknown(
+        cls, sensors: Sensors, segments: Segments, covariance: Floats | None = None, flat: int = 0
+    ) -> Self:
+        """With no more than the level of each sensor type, and `flat` segments of zeros."""
+        white = whitener(sensors, covariance, samples=0, shrinkage=1.0)
+        spectra = np.zeros((flat, len(segments.freqs), len(white)), np.complex64)
+        return cls(segments, white, spectra, balance(sensors, covariance))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """(freq,): what makes the noise white in time."""
+        return self._flattening(self.spectra)
+
+    @cached_property
+    def reach(self) -> float:
+        """The usual largest singular value of a `spike_window` of the background alone."""
+        windows = [self.spike_window(spectrum) for spectrum in self.spectra[-16:]]
+        return float(np.median([np.linalg.norm(w, 2) for w in windows])) if windows else 0.0
+
+    def spike_window(self, spectrum: Spectrum) -> Floats:
+        """(channel, time) at `SPIKE_TIMES`, filtered to bring a spike out of this noise."""
+        band = self.weights * self.segments.spike_band
+        return self.segments.signal(spectrum * band[:, None], SPIKE_TIMES).T
+
+    def within(self, axes: Floats) -> tuple[Floats, Floats]:
+        """A few (rank, axis) mixed to be white again, and the `weights` along them.
+
+        A few axes need less data than all channels do, and their noise has its own spectrum.
+        """
+        spectra = _times(self.spectra, axes)
+        if spectra.any():
+            band = self._flattening(spectra) * self.segments.spike_band
+            powers, turn = np.linalg.eigh(_scatter(spectra, band))
+            shrinkage = _shrinkage(len(powers), _WORTH * len(spectra))
+            turn /= np.sqrt((1 - shrinkage) * powers / powers.mean() + shrinkage)
+            axes, spectra = axes @ turn, _times(spectra, turn)
+        return axes, self._flattening(spectra)
+
+    def _flattening(self, spectra: Spectrum) -> Floats:
         if not spectra.any():
             return np.ones(len(self.segments.freqs))
         return _weights(self.segments.freqs, _power(spectra).mean(axis=(0, 2)) / 2)
-
-    def even(self, axes: Floats) -> Floats:
-        """A few (rank, axis) mixed to be white again: that takes less data than all channels do."""
-        if not self.spectra.any():
-            return axes
-        band = self.weights(axes) * self.segments.spike_band
-        powers, turn = np.linalg.eigh(_scatter(_times(self.spectra, axes), band))
-        shrinkage = _shrinkage(len(powers), _WORTH * len(self.spectra))
-        return axes @ turn / np.sqrt((1 - shrinkage) * powers / powers.mean() + shrinkage)
 
 
 def _power(spectra: Spectrum) -> Floats:
@@ -126,8 +160,7 @@ def noise_of(sensors: Sensors, segments: Segments, spectra: Spectrum) -> Noise:
     """From event-free (segment, freq, channel). The frequencies that tell most count most."""
     live = spectra.any(axis=(1, 2))
     if not live.any():
-        white = whitener(sensors)
-        return Noise(segments, white, np.zeros((1, len(segments.freqs), len(white)), np.complex64))
+        return Noise.unknown(sensors, segments, flat=1)
     spectra = spectra[live]
     power = _power(spectra)
     typical = np.median(power.mean(axis=1), axis=0)
@@ -139,8 +172,9 @@ def noise_of(sensors: Sensors, segments: Segments, spectra: Spectrum) -> Noise:
     spectra = spectra[calm]
     band = _weights(segments.freqs, power[calm].mean(axis=0)) * segments.spike_band
     samples = min(_WORTH, len(segments.freqs)) * len(spectra)
-    white = whitener(sensors, _scatter(spectra, band), samples, _shrinkage(len(sensors), samples))
-    return Noise(segments, white, _times(spectra, white.T))
+    covariance = _scatter(spectra, band)
+    white = whitener(sensors, covariance, samples, _shrinkage(len(sensors), samples))
+    return Noise(segments, white, _times(spectra, white.T), balance(sensors, covariance))
 
 
 class Background:
@@ -181,6 +215,4 @@ class Background:
             self._latest = (end, noise_of(self._sensors, self._segments, np.array(spectra)))
             return self._latest[1]
         covariance = np.cov(baseline.T) if len(baseline) >= _FEWEST_SAMPLES else None
-        white = whitener(self._sensors, covariance, samples=0, shrinkage=1.0)
-        none = np.empty((0, len(self._segments.freqs), len(white)), np.complex64)
-        return Noise(self._segments, white, none)
+        return Noise.unknown(self._sensors, self._segments, covariance)

@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors.dipoles.background import Noise, Spectrum
+from processors.dipoles.background import SPIKE_TIMES, Noise, Spectrum
 from processors.head.template import Singles
 from streamer.chunk import Floats
 
 _BLOCK = 1024  # vertices at a time, to stay in the processor's cache
 _SILENT = 1e-4  # of a vertex's loudest direction: MEG's radial one, in single precision
 _FINALISTS = 24
-_WINDOW = 0.025  # s on each side of the event's time
 _NEAR = 0.007  # s
 _MOST_SOURCES = 3
 _WEAKEST = 0.3  # of the largest singular value
@@ -64,14 +63,19 @@ class Music:
 
     def _exact(self, vertex: int, taken: Floats, left: Floats) -> Dipole:
         field = self.whitener @ self._free[vertex].T
-        spans, gains, axes = np.linalg.svd(field - taken @ (taken.T @ field), full_matrices=False)
-        heard = gains > _SILENT * gains[0]
-        if not heard.any():
-            return Dipole(vertex, axes[0], 0.0, field @ axes[0])
-        mixes, cosines, _ = np.linalg.svd(spans[:, heard].T @ left)
-        orientation = (mixes[:, 0] / gains[heard]) @ axes[heard]
-        orientation /= np.linalg.norm(orientation)
-        return Dipole(vertex, orientation, min(1.0, float(cosines[0])), field @ orientation)
+        correlation, orientation = _subcorr(field - taken @ (taken.T @ field), left)
+        return Dipole(vertex, orientation, correlation, field @ orientation)
+
+
+def _subcorr(field: Floats, subspace: Floats) -> tuple[float, Floats]:
+    """The largest cosine between the span of `field` (rank, xyz) and `subspace`, and its axis."""
+    spans, gains, axes = np.linalg.svd(field, full_matrices=False)
+    heard = gains > _SILENT * gains[0]
+    if not heard.any():
+        return 0.0, axes[0]
+    mixes, cosines, _ = np.linalg.svd(spans[:, heard].T @ subspace)
+    orientation = (mixes[:, 0] / gains[heard]) @ axes[heard]
+    return min(1.0, float(cosines[0])), orientation / np.linalg.norm(orientation)
 
 
 class Locator:
@@ -85,26 +89,28 @@ class Locator:
         """The dipole, turned so that its moment at the peak is positive, and that moment in A·m."""
         if self._music is None or self._music.whitener is not noise.whitener:
             self._music = Music(self._free, noise.whitener)
-        segments = noise.segments
-        white, weights = spectrum @ noise.whitener.T, noise.weights() * segments.spike_band
-        times = np.linspace(-_WINDOW, _WINDOW, 25)
-        spans, strengths, courses = np.linalg.svd(
-            segments.signal(white * weights[:, None], times).T, full_matrices=False
-        )
+        white = spectrum @ noise.whitener.T
+        spans, strengths, courses = np.linalg.svd(noise.spike_window(white), full_matrices=False)
         # What the background alone reaches in such a window is not a source.
-        quiet = [segments.signal(s * weights[:, None], times) for s in noise.spectra[-16:]]
-        reach = np.median([np.linalg.norm(window, 2) for window in quiet]) if quiet else 0.0
-        count = int(np.clip((strengths > 1.5 * reach).sum(), 1, _MOST_SOURCES))
+        count = int(np.clip((strengths > 1.5 * noise.reach).sum(), 1, _MOST_SOURCES))
         # Of several sources in the window, those count that are active near the event's time.
-        near = np.exp(-0.5 * (times / _NEAR) ** 2)
+        near = np.exp(-0.5 * (SPIKE_TIMES / _NEAR) ** 2)
         signal = (spans * strengths)[:, :count] @ courses[:count] * near
-        spans, strengths, _ = np.linalg.svd(signal, full_matrices=False)
-        dipoles = self._music.scan(spans[:, : max(1, (strengths > _WEAKEST * strengths[0]).sum())])
+        spans, strengths, turn = np.linalg.svd(signal, full_matrices=False)
+        active = max(1, int((strengths > _WEAKEST * strengths[0]).sum()))
+        mixes = courses[:count].T @ (courses[:count] * near) @ turn[:active].T
+        dipoles = self._music.scan(spans[:, :active])
         fields = np.column_stack([dipole.topography for dipole in dipoles])
-        alone = segments.signal(white, times) @ (fields / np.linalg.norm(fields, axis=0))
+        alone = noise.segments.signal(white, SPIKE_TIMES) @ (
+            fields / np.linalg.norm(fields, axis=0)
+        )
         best = int((near**2 @ alone**2).argmax())
         moments = alone[:, best] / np.linalg.norm(fields[:, best])
         peak = float(moments[abs(moments).argmax()])
-        vertex, orientation, correlation, topography = dipoles[best]
+        vertex, orientation, _, topography = dipoles[best]
+        # The paper's 0.97 is meant for the signal as recorded. Whitening raises the noise of every
+        # faint direction, which finds a better vertex but lowers its correlation.
+        subspace = np.linalg.qr(noise.balance @ noise.spike_window(spectrum) @ mixes)[0]
+        correlation = _subcorr(noise.balance @ self._free[vertex].T, subspace)[0]
         sign = -1.0 if peak < 0 else 1.0
         return Dipole(vertex, sign * orientation, correlation, sign * topography), abs(peak)

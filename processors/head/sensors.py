@@ -6,15 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from processors.head.electrodes import electrode_sites
 from streamer.chunk import Floats
 from streamer.description import Description, Picks
 from streamer.errors import NeurotideError, listed, log
-from streamer.montage import standard_positions
 
 MEG_TYPES = ("mag", "grad", "meg")
 FEWEST = 8  # a dipole has six unknowns, and a reference takes one channel's worth
-# An electrode of any head lies this far from this point; else its position is in other units.
-_CENTRE, _RADII = np.array([0.0, 0.01, 0.04]), (0.04, 0.16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +75,7 @@ def place_sensors(
     info = description.sensors
     recorded = dict(zip(info.ch_names, info.get_channel_types(), strict=True)) if info else {}
     chosen = [i for i in description.select(channels) if not description.marked_bad()[i]]
-    positions = _sites(description) if modelled is None else {}
+    positions = electrode_sites(description) if modelled is None else {}
     sites = positions if modelled is None else modelled
     coils = _placed_coils(info) if modelled is None else modelled
     ends: dict[int, list[str]] = {}
@@ -116,18 +114,6 @@ def place_sensors(
         {name: positions[name] for name in points if name in positions and name not in meg},
         _coil_info(info, meg) if meg and set(meg) <= set(recorded) else None,
     )
-
-
-def _sites(description: Description) -> dict[str, Floats]:
-    """Electrode positions by name: the stream's where they lie on a head, else the standard."""
-    info = description.sensors
-    known = {channel["ch_name"]: channel["loc"][:3] for channel in (info["chs"] if info else ())}
-    known |= {name: np.array(xyz) for name, xyz in description.positions.items()}
-    return standard_positions() | {
-        name: xyz
-        for name, xyz in known.items()
-        if xyz.any() and _RADII[0] < np.linalg.norm(xyz - _CENTRE) < _RADII[1]
-    }
 
 
 def _electrodes(label: str, known: Collection[str]) -> list[str]:

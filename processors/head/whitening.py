@@ -31,14 +31,10 @@ def whitener(
     shrinkage
         From 0 to 1: how far the covariance is moved towards equal noise within each type.
     """
-    types = np.array(sensors.types)
-    scale = np.array([_TYPICAL.get(kind, _TYPICAL["eeg"]) for kind in types])
     projector = sensors.projector
     if covariance is not None:
         covariance = projector @ covariance @ projector
-        for kind in set(sensors.types):
-            power = covariance.diagonal()[types == kind].mean()
-            scale[types == kind] = np.sqrt(power) if power > 0 else scale[types == kind]
+    scale = _levels(sensors, covariance)
     spans, strengths, _ = np.linalg.svd(sensors.operator, full_matrices=False)
     basis = np.linalg.qr(spans[:, strengths > 1e-6] / scale[:, None])[0].T / scale
     if covariance is None or not covariance.any():
@@ -53,3 +49,21 @@ def whitener(
         rank = 1 + int(lost.argmax()) if lost.any() else rank
     powers = (1 - shrinkage) * powers[:rank] + shrinkage * powers[:rank].mean()
     return (axes[:, :rank] / np.sqrt(powers)).T @ basis @ projector
+
+
+def balance(sensors: Sensors, covariance: Floats | None = None) -> Floats:
+    """(channel, channel): `sensors.projector`, and then one scale for each type of sensor."""
+    projector = sensors.projector
+    projected = None if covariance is None else projector @ covariance @ projector
+    return projector / _levels(sensors, projected)[:, None]
+
+
+def _levels(sensors: Sensors, covariance: Floats | None) -> Floats:
+    """(channel,): the noise of each channel's type."""
+    types = np.array(sensors.types)
+    levels = np.array([_TYPICAL.get(kind, _TYPICAL["eeg"]) for kind in types])
+    if covariance is not None:
+        for kind in set(sensors.types):
+            if (power := covariance.diagonal()[types == kind].mean()) > 0:
+                levels[types == kind] = np.sqrt(power)
+    return levels

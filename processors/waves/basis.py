@@ -59,6 +59,8 @@ class Region:
         As `paths_from` gives them, but counting in `positions` and `fields`.
     patterns
         (rank, pattern): takes whitened data to the reduced space.
+    weights
+        (freq,): make the noise there white in time.
     fields
         (vertex, pattern) of a dipole along the normal.
     """
@@ -67,6 +69,7 @@ class Region:
     covered: Floats
     positions: Floats
     patterns: Floats
+    weights: Floats
     fields: Floats
 
     def waves(self, speeds: Floats, mix: Floats) -> tuple[Floats, Floats]:
@@ -78,9 +81,9 @@ class Region:
         covered = np.pad(self.covered, ((0, 0), (0, 1), (0, 0)))
         waves = along(paths, covered, self.fields, speeds, mix)
         waves = waves.reshape(*waves.shape[:3], -1)
-        waves[:, :, -1] = waves.sum(axis=2)
+        waves[:, :, -1] = np.ones(waves.shape[2]) @ waves
         lengths = np.sqrt(np.einsum("svdk,svdk->svd", waves, waves))
-        waves /= np.where(lengths > 0, lengths, 1.0)[..., None]
+        waves *= 1 / np.where(lengths > 0, lengths, 1.0)[..., None]
         return waves, lengths
 
     def nodes(self, start: int, speed: float) -> Floats:
@@ -120,8 +123,8 @@ class Sheet:
         free = self._free[coarse].reshape(3 * len(coarse), -1) @ noise.whitener.T
         powers, patterns = np.linalg.eigh(free.T @ free)
         needed = int((np.cumsum(powers) > _MISSED * powers.sum()).sum())
-        patterns = noise.even(patterns[:, -min(max(needed, 3), _MOST_PATTERNS) :])
+        patterns, weights = noise.within(patterns[:, -min(max(needed, 3), _MOST_PATTERNS) :])
         free = blend[:, coarse] @ (free @ patterns).reshape(len(coarse), -1)
         fields = np.einsum("vx,vxk->vk", self._normals[used], free.reshape(len(used), 3, -1))
         paths = np.where(vertices < 0, -1, np.searchsorted(used, vertices))
-        return Region(paths, covered, self.cortex.positions[used], patterns, fields)
+        return Region(paths, covered, self.cortex.positions[used], patterns, weights, fields)

@@ -19,6 +19,7 @@ RESOLVED = 0.1  # m/s: a slower wave moves less than a mesh edge
 ONSETS = np.arange(-30, 11) / 1000  # s from the event's time: the wave's middle is within 20 ms
 WIDTHS = PERIOD * 2 ** (np.arange(5) / 2)  # of a pulse: from the paper's 21 ms to 84 ms
 _AS_GOOD = 0.95  # of the best width's energy: the narrowest that reaches it is taken
+_ROUGH = 2.0  # segments of background at which the evidence counts half
 _PENALTY, _STILL = 3.0, 0.04  # λ in noise deviations, and the speed where paths begin to differ
 
 
@@ -93,7 +94,7 @@ class WaveFitter:
         region = self.sheet.region(centre, radius, self._speeds.max(), noise)
         if region is None:
             return None
-        freqs, weights = noise.segments.freqs, noise.weights(region.patterns)[:, None]
+        freqs, weights = noise.segments.freqs, region.weights[:, None]
         whitened = weights * (spectrum @ (noise.whitener.T @ region.patterns))
         shifts = np.exp(2j * np.pi * np.outer(ONSETS, freqs))
         width = PERIOD if self._course == "periodic" else _width(whitened, weights, shifts, freqs)
@@ -122,7 +123,9 @@ class WaveFitter:
         used, found = (shares > 0).sum(axis=2), explained[v, o] > 0
         nodes = scan.region.nodes(start, self._speeds[v])
         unknown = 1.0 if found else np.nan
-        evidence = _gain(scan.data[o], model) / scan.level if len(noise.spectra) else np.nan
+        # Whitening from a few segments is rough, and lets noise gain more.
+        doubt = 1 + _ROUGH / len(noise.spectra) if len(noise.spectra) else np.nan
+        evidence = _gain(scan.data[o], model) / (scan.level * doubt)
         return Wave(
             origin=nodes[0, 0] * unknown,
             direction=principal_direction(nodes, shares[v, o]) * unknown,

@@ -68,7 +68,7 @@ class Waves(EventStep):
     speeds: list[float] = field(default_factory=lambda: list(SPEEDS))
     course: Literal["pulse", "periodic"] = "pulse"
     radius: Annotated[float, Meta(ge=0.001, le=0.02)] = 0.01
-    threshold: Positive = 10.0
+    threshold: Positive = 11.0
 
     def setup(self, context: Context) -> Schema:
         speeds = sorted(set(self.speeds))
@@ -89,7 +89,7 @@ class Waves(EventStep):
         self._fits: list[tuple[float, int, bool]] = []
 
         freqs, channels = len(self._segments.freqs), len(head.sensors)
-        noise = Noise(self._segments, np.eye(channels), np.empty((0, freqs, channels), complex))
+        noise = Noise.unknown(head.sensors, self._segments)
         somewhere = self._positions[head.cortex.triangles[0, 0]]
         self._fitter.fit(np.eye(freqs, channels, dtype=complex), noise, somewhere, 1e-4)  # compiles
 

@@ -73,11 +73,28 @@ def test_bad_and_unplaced_channels_are_left_out_and_named(caplog):
         place_sensors(eeg(["C3", "C4", "X7"]))
 
 
-def test_positions_in_other_units_give_way_to_names():
-    millimetres = {name: tuple(1000 * standard_positions()[name]) for name in CAP_32}
-    sensors = place_sensors(replace(eeg(CAP_32), positions=millimetres | {"Cz": (0, 0, 0.13)}))
-    np.testing.assert_array_equal(sensors.electrodes["C3"], standard_positions()["C3"])
-    np.testing.assert_array_equal(sensors.electrodes["Cz"], (0, 0, 0.13))
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize("radius", [0.085, 1.0, 85.0])
+def test_a_cap_on_a_sphere_about_the_origin_is_put_on_the_head(named, radius):
+    sphere = mne.channels.make_standard_montage("easycap-M1", head_size=radius)
+    labels = [*CAP_32[:-1], "X1"] if named else [f"E{i}" for i in range(32)]
+    given = [tuple(sphere.get_positions()["ch_pos"][name]) for name in CAP_32]
+    sensors = place_sensors(replace(eeg(labels), positions=dict(zip(labels, given, strict=True))))
+    moved = np.array([*sensors.electrodes.values()]) - [standard_positions()[n] for n in CAP_32]
+    assert np.linalg.norm(moved, axis=1).mean() < (0.002 if named else 0.025)
+    assert np.linalg.norm(moved[-1]) < 0.025
+
+
+def test_measured_positions_are_kept_and_a_stray_one_goes_by_name():
+    measured = {name: tuple(0.9 * standard_positions()[name]) for name in CAP_32}
+    sensors = place_sensors(replace(eeg(CAP_32), positions=measured | {"Cz": (0, 0, 13.0)}))
+    np.testing.assert_array_equal(sensors.electrodes["C3"], measured["C3"])
+    np.testing.assert_array_equal(sensors.electrodes["Cz"], standard_positions()["Cz"])
+
+
+def test_lettered_banks_are_not_taken_for_10_05_names():
+    with pytest.raises(NeurotideError, match="there are 0"):
+        place_sensors(eeg(f"{bank}{i}" for bank in "ABCD" for i in range(1, 33)))
 
 
 def test_meg_without_geometry_is_refused():
