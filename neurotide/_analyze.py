@@ -8,7 +8,7 @@ from functools import partial
 import mne
 import xarray as xr
 
-import neurotide
+from neurotide import provenance
 from neurotide.pipeline import Pipeline, load
 from sim.files import read
 from sim.recording import Recording
@@ -76,7 +76,7 @@ def run_through(
         steps,
         recording.description,
         [sink],
-        about={"neurotide_version": neurotide.__version__},
+        about=provenance.about(),
         recording=partial(recording.pieces, longest),
         isolate=isolate,
     )

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from time import monotonic
 
-import neurotide
+from neurotide import provenance
 from neurotide.console import console, say, stop_on_interrupt
 from sinks.lsl_out import LslOut
 from sinks.publisher import Publisher
@@ -84,7 +84,7 @@ class Session:
             stack.callback(terminal.close)
             sinks.append(terminal)
             say(f"Publishing on {self.publisher.address}. Ctrl-C stops.")
-            about = {"neurotide_version": neurotide.__version__}
+            about = provenance.about()
             make = partial(
                 Live, self.steps, corrections=self.corrections, tap=recorder, about=about
             )

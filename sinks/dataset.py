@@ -1,12 +1,16 @@
 """Results as xarray objects, labelled alike in memory, in a file and in a subscriber."""
 
-from collections.abc import Mapping
+import threading
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from sinks.survey import Survey
 from sinks.wire import to_json
+from streamer.chunk import Chunk
+from streamer.description import Description
 from streamer.result import Array, Result, Schema, Variable
 from streamer.sink import Sink, Summaries, stored
 
@@ -100,6 +104,10 @@ class Collector(Sink):
 
     tree: xr.DataTree
 
+    def __init__(self) -> None:
+        self._survey: Survey | None = None
+        self._digesting = threading.Lock()
+
     def begin(self, outputs: Mapping[str, Schema], about: Mapping[str, Any]) -> None:
         self._about = about
         self._rows = {name: Rows(schema) for name, schema in stored(outputs).items()}
@@ -107,9 +115,20 @@ class Collector(Sink):
     def write(self, name: str, result: Result, stamp: float) -> None:
         self._rows[name].add(result)
 
+    def watch(self, description: Description) -> Callable[[Chunk], None]:
+        self._survey = Survey(description)
+        return self._survey.add
+
+    def tend(self) -> None:
+        with self._digesting:
+            if self._survey:
+                self._survey.digest()
+
     def end(self, summaries: Summaries) -> None:
         groups = {"/": xr.Dataset(attrs=root_attrs(self._about))}
         for name, rows in self._rows.items():
             values = rows.take() | rows.standing
             groups[name] = Labeller(rows.schema).dataset(values.get("time", np.empty(0)), values)
+        with self._digesting:
+            groups |= {"signal": self._survey.dataset()} if self._survey else {}
         self.tree = xr.DataTree.from_dict(groups | dict(summaries))

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -13,13 +13,25 @@ import h5py
 import numpy as np
 
 from sinks.dataset import TIME_ATTRS, Labeller, Rows, plain_attrs, root_attrs, variable_attrs
+from sinks.survey import Survey
+from sinks.wire import STATUS
+from streamer.chunk import Chunk
+from streamer.description import Description
 from streamer.errors import NeurotideError, log
-from streamer.result import Array, Result, Schema
+from streamer.result import Array, Result, Schema, Variable
 from streamer.sink import Sink, Summaries, stored
 
 _HELD_BYTES = 8 << 20
 _HELD_SECONDS = 1.0
 _CHUNK_BYTES = 256 << 10
+_STATUS = {
+    "latency": Variable(("time",), unit="s"),
+    "received": Variable(("time",), "int64"),
+    "lost": Variable(("time",), "int64"),
+    "measured_rate": Variable(("time",), unit="Hz"),
+    "lag": Variable(("time", "step"), unit="s"),
+    "load": Variable(("time", "step")),
+}
 
 
 class ResultsFile(Sink):
@@ -29,14 +41,16 @@ class ResultsFile(Sink):
     The attribute `complete` is 1 once a file was closed in good order, with no step failed.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, attrs: Mapping[str, str] | None = None) -> None:
         if path.exists():
             raise NeurotideError(f"{path} exists, and is kept. Choose another name, or remove it.")
         self._first = self.path = path
+        self._attrs = dict(attrs or {})
         self._lock = threading.Lock()  # for the rows; never held while the disk is busy
         self._writing = threading.RLock()
         self._file: Any = None
         self._rows: dict[str, Rows] = {}
+        self._survey: Survey | None = None
         self._failures: dict[str, str] = {}
         self._held, self._due = 0, 0.0
 
@@ -56,7 +70,7 @@ class ResultsFile(Sink):
             self._file = h5netcdf.File(self.path, "w")
         except OSError as error:
             raise self._unwritable(error) from None
-        self._file.attrs.update(root_attrs(about) | {"complete": 0})
+        self._file.attrs.update(root_attrs(about) | self._attrs | {"complete": 0})
         self._rows = {name: Rows(schema) for name, schema in stored(outputs).items()}
         for name, rows in self._rows.items():
             _lay_out(self._file.create_group(name), rows.schema)
@@ -64,17 +78,41 @@ class ResultsFile(Sink):
 
     def write(self, name: str, result: Result, stamp: float) -> None:
         with self._lock:
-            if self._file is not None:
+            if self._file is not None and name in self._rows:
                 self._held += self._rows[name].add(result)
+
+    def watch(self, description: Description) -> Callable[[Chunk], None]:
+        survey = self._survey = Survey(description)
+        return lambda chunk: survey.add(chunk) if self._file is not None else None
+
+    def report(self, status: Mapping[str, Any]) -> None:
+        steps = status["steps"]
+        with self._writing:
+            if self._file is None or not status["received"] or not steps:
+                return
+            if STATUS not in self._rows:
+                schema = Schema(_STATUS, {"step": list(steps)})
+                _lay_out(self._file.create_group(STATUS), schema)
+                with self._lock:
+                    self._rows[STATUS] = Rows(schema)
+        row = {
+            key: np.array(
+                [[s[key] for s in steps.values()] if key in ("lag", "load") else status[key]],
+                v.dtype,
+            )
+            for key, v in _STATUS.items()
+        }
+        self.write(STATUS, Result(np.array([status["stamp"]]), row), 0.0)
 
     def fail(self, name: str, why: str) -> None:
         self._failures[name] = why
 
     def tend(self) -> None:
-        if self._held > _HELD_BYTES or monotonic() > self._due:
-            with self._writing:
-                if self._file is not None:
-                    self._store()
+        with self._writing:
+            if self._survey:
+                self._survey.digest()
+            if self._file is not None and (self._held > _HELD_BYTES or monotonic() > self._due):
+                self._store()
 
     def end(self, summaries: Summaries) -> None:
         with self._writing:
@@ -90,7 +128,8 @@ class ResultsFile(Sink):
                         values = rows.standing.get(key, rows.schema.empty(key))
                         values = np.asarray(values, variable.dtype)
                         _put(self._file[name], key, variable.dims, values, variable_attrs(variable))
-            for name, summary in summaries.items():
+            survey = {"signal": self._survey.dataset()} if self._survey else {}
+            for name, summary in (survey | dict(summaries)).items():
                 group = self._file.create_group(name)
                 group.attrs.update(summary.attrs)
                 for label, array in summary.variables.items():
@@ -131,6 +170,15 @@ class ResultsFile(Sink):
             f"Cannot write {self.path}: {getattr(error, 'strerror', None) or error}. Choose a "
             "folder that you may write to, and that has room."
         )
+
+
+def attributes(path: Path) -> dict[str, Any]:
+    """The root attributes of a results file; none if it is absent or damaged."""
+    try:
+        with h5py.File(path, "r") as file:
+            return dict(file.attrs)
+    except OSError:
+        return {}
 
 
 def _lay_out(group: Any, schema: Schema) -> None:

@@ -76,6 +76,7 @@ class Engine:
         }
         for sink in sinks:
             sink.begin(outputs, about)
+        self._watchers = [watch for sink in sinks if (watch := sink.watch(description))]
         self._lanes = [
             Lane(Chain(nodes, self._emit, fail), description.rate, backlog, self._overrun)
             for nodes in heavy
@@ -133,6 +134,8 @@ class Engine:
         self._fast.run(tick)
         for lane in self._lanes:
             lane.offer(tick)
+        for watch in self._watchers if tick.samples else ():
+            watch(tick.signals[INPUT])
         for sink in self._sinks:
             if sink.wants_signal() and (chunk := tick.signals.get(self._shown[0])):
                 self._emit(SIGNAL, signal_result(chunk, self._shown[1]), tick.newest, (sink,))

@@ -13,7 +13,7 @@ from streamer.errors import NeurotideError
 from streamer.result import MARKERS, Schema, signal_schema
 from streamer.step import AnyStep, Context, SignalStep
 
-RESERVED = ("status", "markers", "gaps", "view", "time")
+RESERVED = ("status", "markers", "gaps", "signal", "view", "time")
 
 
 def names_of(steps: Sequence[AnyStep]) -> list[str]:

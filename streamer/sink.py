@@ -1,9 +1,11 @@
 """Where the engine sends results."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from streamer.chunk import Chunk
+from streamer.description import Description
 from streamer.result import Result, Schema
 
 if TYPE_CHECKING:
@@ -31,6 +33,10 @@ class Sink:
 
     def begin(self, outputs: Mapping[str, Schema], about: Mapping[str, Any]) -> None:
         """The steps are set up. After a change of stream this comes again, following `end`."""
+
+    def watch(self, description: Description) -> Callable[[Chunk], None] | None:
+        """After `begin`: what to call with each chunk of the input, if this sink wants them."""
+        return None
 
     def wants_signal(self) -> bool:
         """Whether to `write` the output `SIGNAL`."""

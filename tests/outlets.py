@@ -33,6 +33,7 @@ class Keeper(Collector):
     """Keeps the reports too."""
 
     def __init__(self):
+        super().__init__()
         self.reports = []
 
     def report(self, status):

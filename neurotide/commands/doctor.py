@@ -1,7 +1,6 @@
 """`neurotide doctor`."""
 
 import platform
-import re
 from collections.abc import Callable
 
 import neurotide
@@ -31,16 +30,12 @@ def doctor() -> None:
 
 
 def _packages() -> str:
-    from importlib import metadata
+    from neurotide.provenance import library_versions
 
-    needs = [need for need in metadata.requires("neurotide") or () if "extra ==" not in need]
-    found = []
-    for name in (re.split(r"[^\w.-]", need)[0] for need in needs):
-        try:
-            found.append(f"{name} {metadata.version(name)}")
-        except metadata.PackageNotFoundError:
-            raise NeurotideError(f"{name} is missing. Run `pip install {name}`.") from None
-    return ", ".join(found)
+    versions = library_versions()
+    if missing := " ".join(name for name, version in versions.items() if version is None):
+        raise NeurotideError(f"Some are missing. Run `pip install {missing}`.")
+    return ", ".join(f"{name} {version}" for name, version in versions.items())
 
 
 def _liblsl() -> str:

@@ -6,6 +6,7 @@ import mne
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
 
 import neurotide
 from neurotide import NeurotideError
@@ -16,7 +17,7 @@ from sinks import results_file
 from sinks.results_file import ResultsFile
 from streamer.result import Result, Schema, Variable
 from streamer.step import Step
-from tests.support import assert_same, make_raw
+from tests.support import assert_same, chunkings, feed, make_raw
 
 RELEASED = Path(__file__).parent / "results-format-1.nc"
 PIPELINE = [{"use": "filter", "lowpass": 40, "publish": True}, {"use": "bands", "rate": 5}]
@@ -88,3 +89,15 @@ def test_a_released_file_opens_whole():
         assert set(stored.children) == {"filter", "bands", "markers", "gaps"}
         for name, group in stored.children.items():
             assert_same(expected[name].to_dataset()[list(group.data_vars)], group, rtol=1e-6)
+
+
+@given(chunkings)
+def test_the_input_is_summarised_whatever_the_chunks(sizes):
+    t = np.arange(900)[:, None] / 100
+    x = np.c_[2e-5 * np.sin(2 * np.pi * 10 * t) + 0.05, np.where(t < 3, 0.0, t), np.zeros(900)]
+    x[100:190, 2] = np.nan
+    signal = feed(make_raw(x, 100), [{"use": "pick"}], sizes, gap=(450, 500))["signal"]
+    assert signal["amplitude"][0].item() == pytest.approx(2e-5 / np.sqrt(2))
+    assert signal["spectrum"][0].sum().item() == pytest.approx(2e-10, rel=1e-4)
+    assert signal["spectrum"][0].idxmax().item() == 10
+    np.testing.assert_allclose([signal["flat"], signal["bad"]], [[0, 3 / 8, 1], [0, 0, 90 / 850]])

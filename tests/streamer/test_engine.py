@@ -190,7 +190,7 @@ def test_on_a_file_a_step_can_read_all_of_its_own_signal_first():
 def test_names_are_unique_and_not_reserved():
     notch = {"use": "filter", "notch": 20}
     tree = feed(make_raw(RAMP, RATE), [notch, notch | {"publish": True}, notch])
-    assert set(tree.children) == {"filter", "markers", "gaps"}
+    assert set(tree.children) == {"filter", "markers", "gaps", "signal"}
     with pytest.raises(NeurotideError, match="Two steps are called 'mean'"):
         load([Mean(), Mean()])
     with pytest.raises(NeurotideError, match="cannot be called 'status'"):

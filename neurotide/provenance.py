@@ -1,0 +1,29 @@
+"""Which software made a result."""
+
+import platform
+import re
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import neurotide
+
+
+@cache
+def library_versions() -> dict[str, str | None]:
+    """Of each library that neurotide needs; None for one that is missing."""
+    needs = [need for need in metadata.requires("neurotide") or () if "extra ==" not in need]
+    return {name: _version(name) for name in (re.split(r"[^\w.-]", need)[0] for need in needs)}
+
+
+def about() -> dict[str, Any]:
+    """For the attributes of results and recordings."""
+    versions = {"python": platform.python_version(), **library_versions()}
+    return {"neurotide_version": neurotide.__version__, "versions": versions}
+
+
+def _version(name: str) -> str | None:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return None

@@ -1,0 +1,82 @@
+"""The input in brief, kept with the results so that a report can show its quality."""
+
+from collections import deque
+
+import numpy as np
+import xarray as xr
+from scipy import fft
+
+from streamer.chunk import Chunk, join
+from streamer.description import Description
+
+_SPECTRUM_EVERY = 4  # seconds; a sample of them is as good, and costs the steps less
+_MOST_SIZES = 512
+
+
+class Survey:
+    """Statistics of each whole second between gaps. `add` only queues; `digest` does the work."""
+
+    def __init__(self, description: Description) -> None:
+        self._description, self._length = description, max(2, round(description.rate))
+        self._queue: deque[Chunk] = deque()
+        self._held: list[Chunk] = []
+        self._window = np.hanning(self._length + 1)[:-1, None].astype(np.float32)
+        self._power = np.zeros((self._length // 2 + 1, len(description)))
+        self._flat, self._bad = np.zeros((2, len(description)))
+        self._sizes: list[np.ndarray] = []
+        self._seconds = self._samples = 0
+        self._stride = 1  # of the seconds in `_sizes`, doubled to keep them few
+
+    def add(self, chunk: Chunk) -> None:
+        self._queue.append(chunk)
+
+    def digest(self) -> None:
+        while self._queue:
+            chunk = self._queue.popleft()
+            self._samples += len(chunk)
+            if chunk.bad is not None:
+                self._bad += chunk.bad.sum(axis=0)
+            if self._held and self._held[-1].stop != chunk.start:
+                self._held = []
+            self._held.append(chunk)
+            while self._held and chunk.stop - self._held[0].start >= self._length:
+                whole = join(self._held)
+                self._second(whole.data[: self._length])
+                self._held = [rest] if (rest := whole.rows(self._length, len(whole))) else []
+
+    def dataset(self) -> xr.Dataset:
+        self.digest()
+        signal, nothing = self._description, np.full(len(self._description), np.nan)
+        spectra = -(-self._seconds // _SPECTRUM_EVERY) or np.nan
+        density = 2 * self._power.T / (spectra * signal.rate * float((self._window**2).sum()))
+        amplitude = np.median(self._sizes, axis=0) if self._sizes else nothing
+        variables = {
+            "amplitude": (amplitude, "median standard deviation of a second"),
+            "flat": (self._flat / (self._seconds or np.nan), "share of seconds with no change"),
+            "bad": (self._bad / (self._samples or np.nan), "share of samples that were no numbers"),
+            "type": (np.array(signal.types), "channel type"),
+            "unit": (np.array(signal.units), "of the amplitude"),
+        }
+        return xr.Dataset(
+            {name: ("channel", v, {"long_name": about}) for name, (v, about) in variables.items()}
+            | {"spectrum": (("channel", "freq"), density, {"long_name": "unit^2/Hz"})},
+            {
+                "channel": list(signal.labels),
+                "freq": ("freq", fft.rfftfreq(self._length, 1 / signal.rate), {"units": "Hz"}),
+            },
+            {"samples": self._samples},
+        )
+
+    def _second(self, data: np.ndarray) -> None:
+        data = data - data[0]  # so that an offset costs no precision, and a flat line is zero
+        mean = data.mean(axis=0)
+        size = np.sqrt(np.maximum(np.einsum("sc,sc->c", data, data) / len(data) - mean**2, 0))
+        self._flat += size == 0
+        if self._seconds % self._stride == 0:
+            self._sizes.append(size)
+            if len(self._sizes) > _MOST_SIZES:
+                self._sizes, self._stride = self._sizes[::2], 2 * self._stride
+        if self._seconds % _SPECTRUM_EVERY == 0:
+            spectrum = fft.rfft((data - mean).astype(np.float32) * self._window, axis=0)
+            self._power += np.abs(spectrum).astype(float) ** 2
+        self._seconds += 1
