@@ -30,16 +30,21 @@ def presets() -> list[str]:
 
 def load(pipeline: Pipeline) -> list[AnyStep]:
     """The steps, with their settings checked as far as that needs no stream."""
-    if isinstance(pipeline, str | os.PathLike):
-        entries = _read(_locate(os.fspath(pipeline)))
-    else:
-        entries = [pipeline] if isinstance(pipeline, Mapping | AnyStep) else list(pipeline)
-    if not entries:
-        raise NeurotideError('The pipeline has no step. Add one: [[step]], then use = "bands".')
-    steps = [_build(entry, number) for number, entry in enumerate(entries, start=1)]
+    steps = [_build(entry, number) for number, entry in enumerate(entries(pipeline), start=1)]
     names_of(steps)
     sham.connect(steps)
     return steps
+
+
+def entries(pipeline: Pipeline) -> list[Any]:
+    """The steps as they are written."""
+    if isinstance(pipeline, str | os.PathLike):
+        found = _read(_locate(os.fspath(pipeline)))
+    else:
+        found = [pipeline] if isinstance(pipeline, Mapping | AnyStep) else list(pipeline)
+    if not found:
+        raise NeurotideError('The pipeline has no step. Add one: [[step]], then use = "bands".')
+    return found
 
 
 def _locate(name: str) -> Path:
@@ -66,11 +71,11 @@ def _read(path: Path) -> list[Any]:
             f"{path} is in pipeline format {version!r}, and this neurotide reads {VERSION}. "
             "Upgrade neurotide."
         )
-    entries = document.pop("step", [])
-    if document or not isinstance(entries, list):
+    steps = document.pop("step", [])
+    if document or not isinstance(steps, list):
         stray = f"has '{next(iter(document))}' outside any step" if document else "has [step]"
         raise NeurotideError(f"{path} {stray}. Begin each step with [[step]], in double brackets.")
-    return entries
+    return steps
 
 
 def _lower(table: Mapping[Any, Any]) -> dict[str, Any]:

@@ -1,108 +1,111 @@
 """`neurotide analyze`."""
 
-import os
-from collections.abc import Callable
-from functools import partial
+import contextlib
+import glob
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from neurotide.commands.corrections import Flags, with_flags
 from neurotide.commands.options import PipelineName, Streams
 from neurotide.console import complain, console, say
-from streamer.errors import NeurotideError
+from streamer.errors import NeurotideError, listed
 
 if TYPE_CHECKING:
-    from sim.recording import Recording
+    from neurotide.cohort.job import Job, Outcome
+
+_VERBS = {"written": "Wrote", "replaced": "Replaced", "kept": "Kept, as it is up to date:"}
 
 
 @with_flags
 def analyze(
     pipeline: PipelineName,
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Recordings.")],
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="Recordings, folders or a BIDS tree.")
+    ],
     output: Annotated[
         Path, Option("--output", "-o", metavar="DIR", help="The folder for DIR/<stem>.nc.")
     ],
+    jobs: Annotated[int, Option("--jobs", "-j", min=1, help="Processes to use.")] = 1,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
+    ] = None,
     stream: Streams = None,
     *,
     flags: Flags,
 ) -> None:
-    """Run a pipeline on recordings, as fast as it can."""
-    from rich.progress import (
-        BarColumn,
-        Progress,
-        TaskProgressColumn,
-        TextColumn,
-        TimeRemainingColumn,
-    )
+    """Run a pipeline on recordings, as fast as it can. Run it again to resume."""
+    if output.exists() and not output.is_dir():
+        raise NeurotideError(f"{output} is a file. Give -o a folder.")
+    from neurotide.cohort import inputs, table
+    from neurotide.cohort.job import Job
+    from neurotide.pipeline import entries, load
 
-    from neurotide.pipeline import load
-    from sim.recording import open_recording
-
-    corrections = flags.parse()
-    load(pipeline)  # a wrong pipeline is one error, not one for each file
-    failed = 0
-    name = TextColumn("{task.description}", markup=False)
-    columns = (name, BarColumn(), TaskProgressColumn(), TimeRemainingColumn())
-    for target, file in _targets(files, output).items():
-        replaced = target.exists()
+    steps, corrections = entries(pipeline), flags.parse()
+    load(steps)  # a wrong pipeline is one error, not one for each file
+    found = inputs.find(files)
+    work = [
+        Job(file, output / f"{name}.nc", steps, corrections, stream, Path.cwd())
+        for file, name in zip(found, inputs.name_outputs(found), strict=True)
+    ]
+    outcomes = _do(work, jobs, scheduler)
+    if len(work) == 1 and outcomes[0].error:
+        raise NeurotideError(outcomes[0].error)
+    if len(work) > 1 or files[0] != found[0]:
+        rows = [
+            {"recording": str(job.file), "results": "" if done.error else job.target.name}
+            | {"error": done.error, **done.row}
+            for job, done in zip(work, outcomes, strict=True)
+        ]
         try:
-            recording = open_recording(file, corrections, stream)
-            with Progress(*columns, console=console(errors=True), transient=True) as bar:
-                task = bar.add_task(file.name, total=1.0)
-                _analyze(pipeline, recording, target, partial(_advance, bar, task))
-        except NeurotideError as error:
-            if len(files) == 1:
-                raise
-            complain(f"{file}: {error}")
-            failed += 1
-        else:
-            say(f"{'Replaced' if replaced else 'Wrote'} {target}")
-    if failed:
-        raise NeurotideError(f"{failed} of {len(files)} recordings failed, as told above.")
-
-
-def _targets(files: list[Path], folder: Path) -> dict[Path, Path]:
-    """The recording for each results file."""
-    if folder.exists() and not folder.is_dir():
-        raise NeurotideError(f"{folder} is a file. Give -o a folder.")
-    by_stem: dict[str, Path] = {}
-    for file in files:
-        other = by_stem.setdefault(_stem(file).casefold(), file)
-        if other.resolve() != file.resolve():
+            output.mkdir(parents=True, exist_ok=True)
+            table.write(output / table.NAME, rows)
+        except OSError as error:
             raise NeurotideError(
-                f"{other} and {file} would share {_stem(file)}.nc. Analyze them into two folders."
-            )
-    return {folder / f"{_stem(file)}.nc": file for file in by_stem.values()}
+                f"Cannot write the summary: {error}. Close it, and run again."
+            ) from None
+        say(f"Wrote {output / table.NAME}")
+    if failed := [str(job.file) for job, done in zip(work, outcomes, strict=True) if done.error]:
+        raise NeurotideError(f"{len(failed)} of {len(work)} recordings failed: {listed(failed)}.")
 
 
-def _stem(file: Path) -> str:
-    return Path(file.name.removesuffix(".gz")).stem
+def _do(work: Sequence["Job"], processes: int, scheduler: str | None) -> list["Outcome"]:
+    from rich import progress
 
+    from neurotide.cohort import runners
 
-def _advance(bar: Any, task: Any, done: float) -> None:
-    bar.update(task, completed=done)
-
-
-def _analyze(
-    pipeline: str, recording: "Recording", target: Path, progress: Callable[[float], None]
-) -> None:
-    """`target` appears, or is replaced, only when the new results are whole."""
-    from neurotide._analyze import run_through
-    from neurotide.pipeline import load
-    from sinks.results_file import ResultsFile
-
-    draft = target.with_name(f"{target.name}.{os.getpid()}.part")
-    try:
-        failures = run_through(recording, load(pipeline), ResultsFile(draft), None, progress, True)
-        if failures and target.exists():
-            target = target.with_suffix(".incomplete.nc")
-        draft.replace(target)
-    except OSError as error:
-        raise NeurotideError(f"Cannot write {target}: {error}. Choose another folder.") from None
-    finally:
-        if draft.exists():
-            draft.unlink()
-    if failures:
-        raise NeurotideError(f"{' '.join(failures)} The other steps' results are in {target}.")
+    title = progress.TextColumn("{task.description}", markup=False)
+    columns = (
+        title,
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    done: dict[int, Outcome] = {}
+    hidden = not console(errors=True).is_terminal
+    with progress.Progress(
+        *columns, console=console(errors=True), transient=True, disable=hidden
+    ) as bar:
+        task = bar.add_task(f"0 of {len(work)}", total=len(work))
+        if scheduler:
+            outcomes = runners.on_cluster(work, scheduler)
+        elif processes > 1 and len(work) > 1:
+            outcomes = runners.in_processes(work, processes)
+        else:
+            outcomes = runners.in_turn(work, lambda n, share: bar.update(task, completed=n + share))
+        with contextlib.closing(outcomes):
+            for number, outcome in outcomes:
+                job, done[number] = work[number], outcome
+                bar.update(task, completed=len(done), description=f"{len(done)} of {len(work)}")
+                for warning in outcome.warnings:
+                    complain(f"{job.file}: {warning}", "warning")
+                if not outcome.error:
+                    say(f"{_VERBS[outcome.state]} {job.target}")
+                elif len(work) > 1:
+                    complain(f"{job.file}: {outcome.error}")
+    for job in work:  # what a killed worker, or an earlier run, left
+        for draft in job.target.parent.glob(f"{glob.escape(job.target.name)}.????????.part"):
+            draft.unlink(missing_ok=True)
+    return [done[number] for number in range(len(work))]

@@ -72,6 +72,9 @@ def test_replay_streams_run_and_a_subscriber_work_together_and_stop_on_ctrl_c(si
     np.testing.assert_array_equal(heard[:600], offline[: len(heard)])
     with xr.open_datatree(output) as stored:
         assert stored.attrs["complete"] == 1
+        assert (
+            stored["status"]["lag"].dims == ("time", "step") and stored["status"]["received"][0] > 0
+        )
         xr.testing.assert_equal(stored["bands"]["intensity"], heard)
 
 
@@ -95,7 +98,7 @@ def test_analyze_writes_each_file_and_goes_on_past_a_bad_one(simulated, tmp_path
     (bad := tmp_path / "bad.edf").write_text("junk")
     done = cli("analyze", "bands", bad, simulated, "-o", tmp_path / "out")
     assert done.returncode == 1 and "bad.edf cannot be read" in done.stderr
-    assert [path.name for path in (tmp_path / "out").iterdir()] == ["sim.nc"]
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {"sim.nc", "summary.csv"}
     with xr.open_datatree(tmp_path / "out/sim.nc") as stored:
         expected = neurotide.analyze(scenarios.make("bands", 2).raw(12), "bands")
         assert_same(stored["bands"], expected["bands"])
@@ -113,7 +116,7 @@ def test_analyze_writes_each_file_and_goes_on_past_a_bad_one(simulated, tmp_path
         (["run", "bands", "--stream", "x", "--publish", "PORT"], "the port is in use"),
         (["run", "bands", "--stream", "x", "--duration", "-1"], "above zero"),
         (["replay", "absent.edf"], "There is no file absent.edf"),
-        (["analyze", "bands", "a/rest.edf", "b/rest.bdf", "-o", "out"], "would share rest.nc"),
+        (["analyze", "bands", "absent.edf", "-o", "out"], "There is no file absent.edf"),
         (["simulate", "bands", "-o", "x.edf"], "saved as FIF"),
         (["demo", "bnds"], "Did you mean 'bands'"),
         (["view", "nowhere"], "not an address"),
