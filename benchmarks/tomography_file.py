@@ -23,7 +23,9 @@ def main():
     with xr.open_dataset(SCRATCH / "rest_raw.nc", group="tomography") as rows:
         placed = int(rows["fit"].count())
     row = [SECONDS, f"{placed:,}", f"{seconds:.0f}", f"{SECONDS / seconds:.0f}×"]
-    table("A whole file", ["recording, s", "oscillations", "command, s", "against real time"], [row])
+    table(
+        "A whole file", ["recording, s", "oscillations", "command, s", "against real time"], [row]
+    )
 
 
 if __name__ == "__main__":

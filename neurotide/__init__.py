@@ -10,6 +10,7 @@ from streamer.errors import NeurotideError
 
 if TYPE_CHECKING:
     from neurotide._analyze import analyze
+    from neurotide._start import start
     from sim.files import read
     from sinks.subscriber import Subscriber
     from streamer.chunk import Chunk
@@ -27,12 +28,14 @@ __all__ = [
     "Variable",
     "analyze",
     "read",
+    "start",
 ]
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
     "analyze": "neurotide._analyze",
     "read": "sim.files",
+    "start": "neurotide._start",
     "Subscriber": "sinks.subscriber",
     "Chunk": "streamer.chunk",
     **dict.fromkeys(["Result", "Schema", "Variable"], "streamer.result"),

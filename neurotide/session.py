@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from time import monotonic
+from typing import TYPE_CHECKING
 
 from neurotide import provenance
 from neurotide.console import console, say, stop_on_interrupt
@@ -26,6 +27,9 @@ from streamer.result import Result
 from streamer.sink import Sink
 from streamer.step import AnyStep
 
+if TYPE_CHECKING:
+    from sim.recording import Recording
+
 _VIEWER_START = 20.0  # seconds that a sender waits for the viewer to attach
 _POLL = 0.05
 
@@ -39,6 +43,11 @@ class Sender:
     speed: float = 1.0
     whole: Callable[[], Source] | None = None
     respond: Callable[[str, Result], None] | None = None
+
+    @classmethod
+    def of(cls, recording: "Recording", speed: float = 1.0) -> "Sender":
+        whole = partial(recording.pieces, max(1, round(recording.description.rate)))
+        return cls(recording.description, recording.pieces, speed, whole)
 
 
 class _Subject(Sink):
@@ -72,38 +81,55 @@ class Session:
         duration: float | None = None,
         timeout: float = FIND_SECONDS,
     ) -> None:
-        """Run on the streams of these names, or on our own, until the end or Ctrl-C."""
+        """As a command: run on the streams of these names, or our own, until the end or Ctrl-C."""
         with contextlib.ExitStack() as stack:
-            stack.callback(self.publisher.close)
-            recorder = Recorder(self.record) if self.record else None
-            sinks = self._sinks(stack, recorder)
-            viewer = self._open_viewer(stack) if self.window else None
-            if self.display is not None and (viewer or not self.window):
-                self._start(stack, "display", *self.display)
-            terminal = TerminalView(console(), self.terminal or (self.window and not viewer))
+            terminal = TerminalView(console(), self.terminal)
             stack.callback(terminal.close)
-            sinks.append(terminal)
+            live = self.open(stack, source, markers, [terminal])
+            terminal.results |= self.window and self._viewer is None
             say(f"Publishing on {self.publisher.address}. Ctrl-C stops.")
-            about = provenance.about()
-            make = partial(
-                Live, self.steps, corrections=self.corrections, tap=recorder, about=about
-            )
-            if isinstance(source, Sender):
-                live = self._with_sender(stack, source, make, sinks, markers, viewer)
-            else:
-                live = make(source, sinks, markers=markers)
-            if viewer and self.ends_with_window:
-                _in_background(stack, live, lambda: _stop_with(viewer, live))
             with stop_on_interrupt(live.stop, live.running.is_set):
                 live.run(duration, timeout)
         for what, path in (("The recording is", self.record), ("Results are", self.output)):
             if path and path.exists():
                 say(f"{what} in {path}.")
-        failures = [*live.failures, recorder.failure if recorder else ""]
-        if any(failures):
-            raise NeurotideError(
-                f"The run ended with a failure. {' '.join(filter(None, failures))}"
-            )
+        self.check(live)
+
+    def open(
+        self,
+        stack: contextlib.ExitStack,
+        source: Sequence[str] | Sender,
+        markers: Sequence[str],
+        more_sinks: Sequence[Sink],
+    ) -> Live:
+        """Everything but the running itself. `stack` closes it all."""
+        stack.callback(self.publisher.close)
+        self._recorder = Recorder(self.record) if self.record else None
+        sinks = [*self._sinks(stack, self._recorder), *more_sinks]
+        viewer = self._viewer = self._open_viewer(stack) if self.window else None
+        if self.display is not None and (viewer or not self.window):
+            self._start(stack, "display", *self.display)
+        make = partial(
+            Live,
+            self.steps,
+            corrections=self.corrections,
+            tap=self._recorder,
+            about=provenance.about(),
+        )
+        if isinstance(source, Sender):
+            live = self._with_sender(stack, source, make, sinks, markers, viewer)
+        else:
+            live = make(source, sinks, markers=markers)
+        if viewer and self.ends_with_window:
+            _in_background(stack, live, lambda: _stop_with(viewer, live))
+        return live
+
+    def check(self, live: Live) -> None:
+        """After the run: raise what went wrong without ending it."""
+        if failures := " ".join(
+            [*live.failures, self._recorder.failure if self._recorder else ""]
+        ).strip():
+            raise NeurotideError(f"The run ended with a failure. {failures}")
 
     def _sinks(self, stack: contextlib.ExitStack, recorder: Recorder | None) -> list[Sink]:
         """Those that can refuse a pipeline come before those that make a file."""

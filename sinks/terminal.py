@@ -45,7 +45,7 @@ class TerminalView(Sink):
     """
 
     def __init__(self, console: Console, results: bool) -> None:
-        self._console, self._results = console, results
+        self._console, self.results = console, results
         self._schemas: Mapping[str, Schema] = {}
         self._newest: dict[str, dict[str, Array]] = {}
         self._status: Mapping[str, Any] | None = None
@@ -56,11 +56,11 @@ class TerminalView(Sink):
         self._schemas, self._newest = outputs, {}
 
     def write(self, name: str, result: Result, stamp: float) -> None:
-        if self._results and len(result.time):
+        if self.results and len(result.time):
             self._newest[name] = result.values
 
     def tend(self) -> None:
-        if self._live and self._results and monotonic() >= self._due:
+        if self._live and self.results and monotonic() >= self._due:
             self._draw()
 
     def report(self, status: Mapping[str, Any]) -> None:
@@ -70,7 +70,7 @@ class TerminalView(Sink):
         self._status = status
         if self._live:
             self._draw()
-        elif changed or self._results or monotonic() >= self._due:
+        elif changed or self.results or monotonic() >= self._due:
             self._due = monotonic() + _LOG_EVERY
             briefs = [f"{name}: {_brief(schema, row)}" for name, schema, row in self._shown()]
             line = " | ".join([status_line(status), *briefs])

@@ -1,7 +1,6 @@
 """`neurotide run`."""
 
 import os
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -98,8 +97,7 @@ def run(
         from sim.recording import open_recording
 
         recording = open_recording(file, flags.parse(), stream, duration=duration)
-        whole = partial(recording.pieces, max(1, round(recording.description.rate)))
-        source, duration = Sender(recording.description, recording.pieces, speed, whole), None
+        source, duration = Sender.of(recording, speed), None
     corrections = {} if file else flags.per_stream(streams)
     lsl.load(network, host or ())
     if keys:

@@ -29,7 +29,7 @@ def test_links_lead_somewhere_and_pipelines_load(page):
 
 
 def test_the_example_step_works():
-    (code,), names = blocks(ROOT / "docs/architecture.md", "python"), {"__name__": "__main__"}
+    code, names = blocks(ROOT / "docs/python.md", "python")[-1], {"__name__": "__main__"}
     exec(code, names)
     results = neurotide.analyze(make_raw(np.tile([1e-6, 3e-6], (300, 1)), 100), [names["Spread"]()])
     np.testing.assert_allclose(results["spread"]["spread"], np.full(300, 1e-6))
