@@ -16,7 +16,7 @@ from processors.epochs.cues import CuedStep, Cues
 from processors.epochs.trials import BAD_SAMPLE, CAUSES, Ledger, Trial, Trials
 from sim.recording import Recording
 from streamer.chunk import Chunk
-from streamer.errors import NeurotideError, log
+from streamer.errors import NeurotideError, listed, log
 from streamer.result import Result, Schema
 from streamer.sink import Sink
 from streamer.step import AnyStep, Context
@@ -40,6 +40,7 @@ class Gather(CuedStep):
 
     def __post_init__(self) -> None:
         self.examples: list[Example] = []
+        self.spoilt: dict[str, None] = {}  # the channels that cost a trial
         self._recordings = 0
 
     def setup(self, context: Context) -> Schema:
@@ -75,7 +76,9 @@ class Gather(CuedStep):
     def _keep(self, trials: list[Trial]) -> None:
         for cue, samples, reason in trials:
             if samples and samples.bad is not None:
-                reason = BAD_SAMPLE
+                reason, labels = BAD_SAMPLE, self.signal.labels
+                bad = samples.bad.reshape(-1, len(labels)).any(axis=0)
+                self.spoilt |= dict.fromkeys(labels[i] for i in np.flatnonzero(bad))
             self.ledger.enter([cue], [reason])
             if samples and not reason and self.events is not None:
                 self.examples.append(
@@ -91,6 +94,8 @@ def train(recordings: Sequence[Recording], before: Sequence[AnyStep], gather: Ga
         if complaint := gather.cues.complaint():
             complaints.append(f"In '{recording.description.name}', {complaint}")
     names, counts, losses = gather.cues.names, gather.ledger.count, gather.ledger.losses()
+    if gather.spoilt:
+        losses += f" Bad samples were on {listed(gather.spoilt)}, which --channels can leave out."
     if len(names) < 2:
         raise NeurotideError(
             "Name two conditions or more, as --event rest=T0 --event move=T1,T2. "
@@ -98,7 +103,7 @@ def train(recordings: Sequence[Recording], before: Sequence[AnyStep], gather: Ga
         )
     if counts.min() < LEAST_TRIALS:
         short = f"'{names[np.argmin(counts)]}' has {counts.min()} trials, and needs {LEAST_TRIALS}."
-        remedy = complaints[0] if complaints else "Record more."
+        remedy = complaints[0] if complaints else "Record more trials."
         raise NeurotideError(" ".join(filter(None, [short, losses, remedy])))
     for complaint in complaints:
         log.warning("%s", complaint)

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import neurotide
@@ -31,6 +32,14 @@ def test_the_steps_before_decode_are_applied(files, tmp_path, capsys):
     (tmp_path / "p.toml").write_text(steps + 'model = "not yet there.json"')
     train(files, ["a", "b"], pipeline=str(tmp_path / "p.toml"), **TIMING)
     assert "on 3 channels" in capsys.readouterr().out
+
+
+def test_a_channel_that_spoils_the_trials_is_named(tmp_path):
+    raw = subject()
+    raw[2, ::100] = np.nan
+    raw.save(tmp_path / "x_raw.fif", verbose="error")
+    with pytest.raises(NeurotideError, match=r"12 bad sample\. Bad samples were on E3, which"):
+        train([tmp_path / "x_raw.fif"], ["a", "b"], **TIMING)
 
 
 @pytest.mark.parametrize(
