@@ -7,6 +7,7 @@ Start each line in a terminal of its own. With an amplifier, leave out the first
     neurotide run bci --stream bci-subject --markers bci-cues --view
 """
 
+import contextlib
 import random
 import sys
 
@@ -29,7 +30,7 @@ def decisions(decoder, until):
 
 
 cues = pylsl.StreamOutlet(pylsl.StreamInfo("bci-cues", "Markers", 1, 0, "string", "bci-cues"))
-with neurotide.Subscriber(ADDRESS, "decode") as decoder:
+with contextlib.suppress(KeyboardInterrupt), neurotide.Subscriber(ADDRESS, "decode") as decoder:
     print("Waiting for the pipeline.", flush=True)
     next(decoder, None)
     for hand in [hand for _ in range(ROUNDS) for hand in random.sample(HANDS, len(HANDS))]:
