@@ -1,5 +1,6 @@
 """Opening recordings."""
 
+import numbers
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -7,11 +8,22 @@ from pathlib import Path
 
 import mne
 
+from sim.info import to_info
+from sim.readers.contents import Contents, FileRaw
+from sim.readers.recognise import recognise
+from streamer.corrections import Corrections
+from streamer.declaration import Declaration
 from streamer.errors import NeurotideError, log, suggest
-from streamer.labels import tidy_all, type_from_label
 
-# MNE warns of these on sound files; they ask nothing of the user.
-_HARMLESS = ("naming conventions", "Channel names are not unique")
+# MNE warns of these on sound files, or of what is put right here; they ask nothing of the user.
+_HARMLESS = (
+    "naming conventions",
+    "Channel names are not unique",
+    "No info on DataPoints",
+    "software filter detected",
+    "Unsupported physical dimension",
+    "'boundary' events",
+)
 
 
 def read(
@@ -21,80 +33,121 @@ def read(
     rate: float | None = None,
     unit: str | Mapping[str, str] | None = None,
 ) -> mne.io.BaseRaw:
-    """Open a recording, with tidy channel names. The samples stay on disk until they are used.
+    """Open a recording, in SI units and with tidy channel names.
+
+    The samples stay on disk until they are used. Markers are annotations. A stretch that was not
+    recorded keeps its place in time, as zeros under the annotation `BAD_ACQ_SKIP`.
 
     Parameters
     ----------
     path
-        EDF, BDF, GDF, BrainVision, EEGLAB, FIF, CTF, or any other format that `mne.io.read_raw`
-        knows by its ending; or XDF.
+        EDF, BDF, GDF, XDF, BrainVision, EEGLAB, FIF, CTF, 4D/BTi or another format that MNE reads;
+        a text file of OpenBCI, BrainFlow or Muse; a plain table; or a MATLAB matrix.
     stream
         In an XDF file, the signal stream to read, or several. The first sets the rate.
-    rate, unit
-        For a table that does not state them.
+    rate
+        The true sampling rate, where the file states none or a wrong one. Nothing is resampled,
+        and markers stay on their samples.
+    unit
+        The true unit of the numbers in the file, such as `"mV"` or `"0.02235 uV"`; or a mapping
+        from channel names and types to units.
 
     Raises
     ------
     NeurotideError
-        If the file is missing, cannot be read, or holds no signal.
+        If the file is missing, cannot be read, holds no signal, or could be read in two ways.
     """
+    if rate is not None and not (isinstance(rate, numbers.Real) and 0 < float(rate) < 1e7):
+        raise NeurotideError(f"`rate` is {rate!r}. Give the samples a second, such as 250.")
+    units = dict(unit) if isinstance(unit, Mapping) else {} if unit is None else {"": unit}
+    if not all(isinstance(text, str) for pair in units.items() for text in pair):
+        raise NeurotideError(f"`unit` is {unit!r}. Give one such as 'uV', or {{'EMG1': 'mV'}}.")
+    return read_corrected(path, Corrections(units=units, rate=rate and float(rate)), stream)
+
+
+def read_corrected(
+    path: str | os.PathLike[str],
+    corrections: Corrections,
+    stream: str | Sequence[str] | None = None,
+) -> mne.io.BaseRaw:
+    """As `read`, with the labels, types, units and rate of `corrections`."""
     path = Path(path).expanduser()
-    if not path.exists():
-        siblings = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-        hint = suggest(path.name, siblings)
-        raise NeurotideError(
-            f"There is no file {path}. {hint if hint.startswith('Did') else 'Check the path.'}"
-        )
+    streams = [stream] if isinstance(stream, str) else list(stream or ())
+    own = Corrections(corrections.labels, corrections.types, corrections.units, corrections.rate)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            raw = _open(path, [stream] if isinstance(stream, str) else list(stream or ()))
+            _check_exists(path)
+            raw = _open(*recognise(path), streams, own)
         except NeurotideError:
             raise
-        except Exception as error:  # MNE's readers raise all kinds on a damaged file
+        except Exception as error:  # readers raise all kinds on a damaged file
             raise unreadable(path, error) from None
-    if not raw.ch_names or not raw.n_times:
-        raise NeurotideError(f"{path} holds no signal. Choose the recording itself.")
     for text in dict.fromkeys(str(w.message) for w in caught if w.category is RuntimeWarning):
         if not any(phrase in text for phrase in _HARMLESS):
             log.warning("%s: %s", path.name, text)
-    if path.suffix.casefold() != ".xdf":  # which was tidied as a stream is
-        _tidy(raw)
     return raw
-
-
-def _open(path: Path, streams: list[str]) -> mne.io.BaseRaw:
-    if path.suffix.casefold() == ".xdf":
-        from sim.xdf import RawXdf
-
-        return RawXdf(path, streams)
-    if streams:
-        raise NeurotideError(
-            f"Only XDF files hold several streams. For {path}, leave --stream out."
-        )
-    return mne.io.read_raw(path, verbose="warning")
 
 
 def unreadable(path: object, error: Exception) -> NeurotideError:
     cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
-    if cause.startswith("Unsupported file type"):
-        return NeurotideError(
-            f"{path} is not in a format that neurotide knows by its ending. Use EDF, BDF, GDF, "
-            "BrainVision (.vhdr), EEGLAB (.set), FIF, CTF (.ds) or another that MNE reads."
-        )
+    if cause.startswith(("Could not find measurement data", "No raw data in")):
+        return NeurotideError(f"{path} holds no continuous signal. Choose the recording itself.")
     return NeurotideError(
         f"{path} cannot be read ({cause}). Check that you may read it, that it is whole, that its "
         "ending matches its format, and that its companion files lie beside it."
     )
 
 
-def _tidy(raw: mne.io.BaseRaw) -> None:
-    # Formats without channel types call everything EEG.
-    types = {
-        name: kind
-        for name, declared in zip(raw.ch_names, raw.get_channel_types(), strict=True)
-        if declared == "eeg" and (kind := type_from_label(name)) not in (None, "eeg", "meg")
-    }
-    raw.set_channel_types(types, on_unit_change="ignore", verbose="error")
-    names = dict(zip(raw.ch_names, tidy_all(raw.ch_names), strict=True))
-    raw.rename_channels({old: new for old, new in names.items() if old != new}, verbose="error")
+def _check_exists(path: Path) -> None:
+    if not path.exists():
+        siblings = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+        hint = suggest(path.name, siblings)
+        raise NeurotideError(
+            f"There is no file {path}. {hint if hint.startswith('Did') else 'Check the path.'}"
+        )
+
+
+def _open(path: Path, kind: str, streams: list[str], corrections: Corrections) -> mne.io.BaseRaw:
+    if streams and kind != "xdf":
+        raise NeurotideError(
+            f"Only XDF files hold several streams. For {path}, leave --stream out."
+        )
+    if contents := _contents(path, kind, streams, corrections):
+        declared = _corrected(contents.declared, corrections)
+        return FileRaw(path, contents, to_info(declared.description), declared.scales)
+    from sim.readers.through_mne import Opened
+
+    opened = Opened(path, kind)
+    return opened.corrected(_corrected(opened.declared, corrections))
+
+
+def _contents(
+    path: Path, kind: str, streams: list[str], corrections: Corrections
+) -> Contents | None:
+    """None for the formats that MNE reads."""
+    rate = corrections.rate
+    if kind == "xdf":
+        from sim.readers.xdf import open_xdf
+
+        return open_xdf(path, streams, rate)
+    if kind == "edf":
+        from sim.readers.edf import open_edf
+
+        return open_edf(path)
+    if kind == "table":
+        from sim.readers.table import open_table
+
+        return open_table(path, rate, "" in corrections.units)
+    if kind == "matlab":
+        from sim.readers.matlab import open_matlab
+
+        return open_matlab(path, rate)
+    return None
+
+
+def _corrected(declared: Declaration, corrections: Corrections) -> Declaration:
+    declared = corrections.apply(declared)
+    for warning in declared.warnings:
+        log.warning("%s", warning)
+    return declared

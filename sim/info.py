@@ -35,8 +35,11 @@ def to_info(description: Description) -> mne.Info:
     info = mne.create_info(list(description.labels), description.rate, types, verbose="error")
     sensors = description.sensors
     theirs = {channel["ch_name"]: channel for channel in sensors["chs"]} if sensors else {}
-    for channel, kind in zip(info["chs"], types, strict=True):
+    codes = {unit: code for code, unit in _UNITS.items()}
+    for channel, kind, unit in zip(info["chs"], types, description.units, strict=True):
         label = channel["ch_name"]
+        if kind in ("misc", "resp"):
+            channel["unit"] = codes.get(unit, FIFF.FIFF_UNIT_NONE)
         if label in theirs and kind in ("mag", "grad", "ref_meg"):
             channel.update({key: theirs[label][key] for key in ("loc", "coil_type", "coord_frame")})
         elif label in description.positions and kind in VOLTAGE_TYPES:

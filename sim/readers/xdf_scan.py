@@ -1,10 +1,11 @@
 """Finding one's way in an XDF file without loading it."""
 
 import struct
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
 import numpy as np
@@ -19,17 +20,13 @@ _TYPES = {
     "int64": "<i8", "string": "O",
 }  # fmt: skip
 
-
-class Block(NamedTuple):
-    """A chunk of samples."""
-
-    at: int  # in the file, of its first sample
-    size: int
-    samples: int
-    offsets: int  # how many clock offsets of its stream precede it
+# A chunk of samples: where its first one lies in the file, its bytes, its samples, and how many
+# clock offsets of its stream precede it. A day's recording has 200,000, so they are kept packed.
+_BLOCK = np.dtype([(name, "i8") for name in ("at", "size", "samples", "offsets")])
+Block = Any
 
 
-@dataclass
+@dataclass(eq=False)
 class Stream:
     id: int
     xml: str
@@ -38,8 +35,12 @@ class Stream:
     channels: int
     rate: float
     dtype: np.dtype[Any]
-    blocks: list[Block] = field(default_factory=list)
+    packed: "array[int]" = field(default_factory=lambda: array("q"))
     offsets: list[tuple[float, float]] = field(default_factory=list)  # when, and how much
+
+    @property
+    def blocks(self) -> Any:
+        return np.frombuffer(self.packed, _BLOCK)
 
     @property
     def is_signal(self) -> bool:
@@ -47,34 +48,39 @@ class Stream:
 
     def offset(self, block: Block, stamp: float) -> float:
         """The clock offset for a stamp. After a clock was reset, that is the next in the file."""
-        around = self.offsets[max(0, block.offsets - 1) : block.offsets + 1]
+        around = self.offsets[max(0, block["offsets"] - 1) : block["offsets"] + 1]
         return min(around, key=lambda pair: abs(pair[0] - stamp), default=(0.0, 0.0))[1]
 
     def read(self, file: BinaryIO, block: Block, previous: float = 0.0) -> tuple[Any, Floats]:
         """Values (sample, channel) and stamps. A stamp that is left out follows from `previous`."""
-        file.seek(block.at)
-        content = file.read(block.size)
-        if self.dtype != object:
+        file.seek(block["at"])
+        return self.parse(file.read(block["size"]), int(block["samples"]), previous)
+
+    def parse(self, content: bytes, count: int, previous: float = 0.0) -> tuple[Any, Floats]:
+        """Raises if `content` is not exactly `count` samples."""
+        text, width = self.dtype == object, self.channels * self.dtype.itemsize
+        if not text and count * (9 + width) == len(content):
             layout = [("size", "u1"), ("stamp", "<f8"), ("values", self.dtype, (self.channels,))]
-            if block.samples * np.dtype(layout).itemsize == len(content):
-                packed = np.frombuffer(content, layout)
+            packed = np.frombuffer(content, layout)
+            if (packed["size"] == 8).all():
                 return packed["values"], packed["stamp"].astype(float)
-        rows = np.empty((block.samples, self.channels), self.dtype)
-        stamps, at = np.empty(block.samples), 0
-        for sample in range(block.samples):
-            if content[at]:
+        cells, stamps, at, period = [], [], 0, 1 / self.rate if self.rate else 0.0
+        for _ in range(count):
+            if content[at] == 8:
                 previous, at = struct.unpack_from("<d", content, at + 1)[0], at + 9
+            elif content[at] == 0:
+                previous, at = previous + period, at + 1
             else:
-                previous, at = previous + (1 / self.rate if self.rate else 0.0), at + 1
-            stamps[sample] = previous
-            if self.dtype != object:
-                rows[sample] = np.frombuffer(content, self.dtype, self.channels, at)
-                at += self.channels * self.dtype.itemsize
-                continue
-            for channel in range(self.channels):
-                length, at = _number(content, at)
-                rows[sample, channel], at = content[at : at + length], at + length
-        return rows, stamps
+                raise ValueError("not a stamp")
+            stamps.append(previous)
+            for _ in range(self.channels if text else 1):
+                length, at = _number(content, at) if text else (width, at)
+                cells.append(content[at : at + length])
+                at += length
+        if at != len(content):
+            raise ValueError("the samples do not fill their chunk")
+        rows = np.array(cells, object) if text else np.frombuffer(b"".join(cells), self.dtype)
+        return rows.reshape(count, self.channels), np.array(stamps)
 
     def each(self, file: BinaryIO) -> Iterator[tuple[Block, Any, Floats]]:
         previous = 0.0
@@ -103,7 +109,7 @@ def scan(path: Path, file: BinaryIO) -> tuple[ElementTree.Element, list[Stream]]
             elif tag in (Tag.STREAM_HEADER, Tag.SAMPLES, Tag.CLOCK_OFFSET):
                 _take(file, tag, start[inner + 2 :], content, length - 2, streams)
             at += inner + length
-        except (ValueError, KeyError, IndexError, struct.error, NeurotideError):
+        except (ValueError, KeyError, IndexError, OverflowError, struct.error, NeurotideError):
             resume = _after_boundary(file, at + 1, size)
             what = "is cut short" if resume == size else "is damaged"
             log.warning(
@@ -132,11 +138,12 @@ def _take(
             streams[number].offsets.append(pair)
     else:
         stream, (count, inner) = streams[number], _number(start, 4)
-        least = 1 + stream.channels * (2 if stream.dtype == object else stream.dtype.itemsize)
-        if count * least > size - inner:
-            raise ValueError("more samples than bytes")
+        if size < inner:
+            raise ValueError("no room for samples")
+        file.seek(at + inner)
+        stream.parse(file.read(size - inner), count)
         if count:
-            stream.blocks.append(Block(at + inner, size - inner, count, len(stream.offsets)))
+            stream.packed.extend((at + inner, size - inner, count, len(stream.offsets)))
 
 
 def _number(content: bytes, at: int) -> tuple[int, int]:

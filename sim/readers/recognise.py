@@ -1,0 +1,84 @@
+"""Which format a file has: by its first bytes where they tell, and else by its ending."""
+
+import re
+from pathlib import Path
+
+from streamer.errors import NeurotideError
+from streamer.text import encoding_of
+from streamer.xdf import MAGIC
+
+_MARKS = {
+    "xdf": re.escape(MAGIC),
+    "edf": rb"(0       |\xffBIOSEMI)[^\n]{160}.{16}[ \d]{8}[^\n]{44}[-\d ]{8}",
+    "gdf": rb"GDF \d\.\d",
+    "fif": rb"\0\0\0\x64\0\0\0\x1f",
+    "brainvision": rb"(\xef\xbb\xbf)?Brain ?Vision[^\n]* Header File",
+}
+_ENDINGS = {
+    ".xdf": "xdf", ".edf": "edf", ".bdf": "edf", ".fif": "fif", ".fif.gz": "fif", ".set": "eeglab",
+    ".mat": "matlab", ".ds": "ctf",
+}  # fmt: skip
+_MAIN_FILE = {".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_MONTAGES = (".locs", ".loc", ".eloc", ".elc", ".sfp", ".elp", ".bvef", ".ced")
+_ALSO_TABLES = (".txt", ".dat", ".asc", ".data")  # endings that MNE keeps for one maker
+_OTHER_TEXT = rb"BOXY|\*\* CONVERTED FROM|BCI2000V|HeaderLen"
+
+
+def recognise(path: Path) -> tuple[Path, str]:
+    """The file to open, which for a companion is the main one, and its kind."""
+    ending = path.suffix.casefold()
+    if path.is_dir():
+        if ending in (".ds", ".mff", ".mefd"):
+            return path, _ENDINGS.get(ending, "other")
+        raise NeurotideError(f"{path} is a folder. Choose the recording in it.")
+    if path.parent.suffix == ".ds" and ending in (".meg4", ".res4"):
+        return path.parent, "ctf"
+    if not path.is_file():
+        raise NeurotideError(f"{path} is a pipe or a device. Save the recording as a file.")
+    with path.open("rb") as file:
+        start, size = file.read(4096), file.seek(0, 2)
+        file.seek(max(0, size - 8))
+        end = file.read()
+    if not start:
+        raise ValueError("it is empty")
+    for kind, mark in _MARKS.items():
+        if re.match(mark, start, re.DOTALL):
+            return path, kind
+    if main := _MAIN_FILE.get(ending):
+        for other in (path.with_suffix(main), path.with_suffix(main.upper())):
+            if other.is_file():
+                return recognise(other)
+        if ending in (".vmrk", ".fdt"):
+            raise NeurotideError(f"{path} is part of a recording. Choose its {main} file.")
+    if ending in _MONTAGES:
+        raise NeurotideError(f"{path} holds electrode positions. Give it to --montage.")
+    if known := _ENDINGS.get(".fif.gz" if path.name.casefold().endswith(".fif.gz") else ending):
+        return path, known
+    return path, _by_elimination(path, start, size, end)
+
+
+def _by_elimination(path: Path, start: bytes, size: int, end: bytes) -> str:
+    from mne.io._read_raw import split_name_ext
+
+    ending = split_name_ext(path)[1]
+    text = start.decode(encoding_of(start), "replace").rstrip("\0")
+    is_text = not re.search(r"[\x00-\x08\x0e-\x19]", text) and not re.match(_OTHER_TEXT, start)
+    if is_text and ending in (None, *_ALSO_TABLES):
+        return "table"
+    if start.startswith((b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise NeurotideError(
+            f"{path} is compressed, or is a workbook. Unpack it, or save the sheet as CSV."
+        )
+    if ending and (ending != ".txt" or start.startswith(b"BOXY")):
+        return "other"
+    # A 4D/BTi file ends with the place of its header.
+    if 0 < int.from_bytes(end, "big") & 0x7FFFFFFF < size - 100 and not any(end[:3]):
+        return "4d"
+    raise unknown(path)
+
+
+def unknown(path: Path) -> NeurotideError:
+    return NeurotideError(
+        f"{path} is not in a format that neurotide knows. Use EDF, BDF, GDF, XDF, BrainVision, "
+        "EEGLAB, FIF, CTF, 4D/BTi, another that MNE reads, or a text table of numbers."
+    )

@@ -1,0 +1,114 @@
+"""One signal stream of an XDF file, placed on its sample grid by the clock of the live path."""
+
+from array import array
+from dataclasses import replace
+from typing import BinaryIO
+
+import numpy as np
+
+from sim.readers.contents import Axis
+from sim.readers.xdf_scan import Stream
+from streamer.chunk import Floats
+from streamer.clock import Clock
+from streamer.declaration import read_declaration
+
+_CLOCK_RESET = 0.5  # seconds by which an offset changes when a clock was set anew
+_KNOT_SPACING = 0.25  # seconds
+
+
+class Signal:
+    """If the run that made the file `noted` its gaps, they hold, and give that run's numbers."""
+
+    def __init__(
+        self,
+        stream: Stream,
+        file: BinaryIO,
+        noted: list[tuple[int, int]] | None,
+        rate: float | None,
+    ) -> None:
+        self.stream, self.declared = stream, read_declaration(stream.xml)
+        declared = self.declared.description
+        rate = rate or declared.rate or stream.rate
+        self.description = replace(declared, rate=rate)
+        self._firsts = np.append(0, np.cumsum(stream.blocks["samples"]))
+        found, positions, self._times = self._follow_clock(file, clock := Clock(rate), rate)
+        if noted is None and abs((true := clock.fitted_rate) / rate - 1) > 0.01 and true > 0:
+            # The first seconds were placed by a wrong rate. Unlike a live run, we can go back.
+            found, positions, self._times = self._follow_clock(file, Clock(true), true)
+        self.axis = Axis(int(self._firsts[-1]), found if noted is None else noted)
+        self._indices = self.axis.index_of(positions)
+
+    @property
+    def measured_rate(self) -> float | None:
+        """Over the whole file, if that is long enough to tell."""
+        seconds = self._times[-1] - self._times[0]
+        long = self.axis.stored > 10 * self.description.rate and seconds > 0
+        return float(self._indices[-1] / seconds) if long else None
+
+    def time_at(self, indices: Floats) -> Floats:
+        """The recording machine's clock."""
+        return _on_curve(indices, self._indices, self._times, 1 / self.description.rate)
+
+    def index_at(self, times: Floats) -> Floats:
+        return _on_curve(times, self._times, self._indices, self.description.rate)
+
+    def read(self, file: BinaryIO, start: int, stop: int) -> Floats:
+        """(sample, channel) for a part of the axis, with NaN where there is no sample."""
+        out = np.full((stop - start, self.stream.channels), np.nan)
+        for rows, low, high in self.axis.pieces(start, stop):
+            out[rows] = self.stored(file, low, high)
+        return out
+
+    def stored(self, file: BinaryIO, start: int, stop: int) -> Floats:
+        """(sample, channel), counted and scaled as they were sent."""
+        first = np.searchsorted(self._firsts, start, side="right") - 1
+        blocks = self.stream.blocks[first : np.searchsorted(self._firsts, stop)]
+        rows = np.concatenate([self.stream.read(file, block)[0] for block in blocks])
+        return rows[start - self._firsts[first] : stop - self._firsts[first]].astype(float)
+
+    def _follow_clock(self, file: BinaryIO, clock: Clock, rate: float) -> tuple[list[tuple[int, int]], Floats, Floats]:
+        """The gaps, and the position and time of enough samples to draw lines between."""
+        held, position = np.empty(0), 0
+        gaps: list[tuple[int, int]] = []
+        positions, times = array("d"), array("d")
+
+        def knot(at: int, time: float) -> None:
+            after_gap = gaps and len(positions) > 1 and gaps[-1][0] > positions[-2]
+            if len(positions) > 1 and at - positions[-2] < _KNOT_SPACING * rate and not after_gap:
+                positions[-1], times[-1] = at, time
+            elif not positions or at > positions[-1]:
+                positions.append(at)
+                times.append(time)
+
+        def admit(final: bool) -> None:
+            nonlocal held, position
+            while len(held):
+                start = clock.index
+                gap, count = clock.admit(held[: max(1, int(10 * rate))], final)
+                if gap:
+                    gaps.append((position, gap.lost))
+                elif not count:
+                    return
+                else:
+                    ends = np.array([start, start + count - 1]) / rate
+                    first, last = clock.timeline.to_clock(ends, 0.0)[0]
+                    knot(position, first)
+                    knot(position + count - 1, last)
+                    held, position = held[count:], position + count
+
+        for number, (block, _, stamps) in enumerate(self.stream.each(file)):
+            offset = self.stream.offset(block, stamps[0])
+            if not number or abs(offset - clock.offset) > _CLOCK_RESET:
+                admit(final=True)
+                clock.resume(offset)
+            clock.set_offset(offset)
+            held = np.append(held, stamps)
+            admit(final=False)
+        admit(final=True)
+        return gaps, np.array(positions), np.array(times)
+
+
+def _on_curve(x: Floats, known_x: Floats, known_y: Floats, slope: float) -> Floats:
+    """Straight between the known points, and at `slope` beyond them."""
+    inside = np.clip(x, known_x[0], known_x[-1])
+    return np.interp(inside, known_x, known_y) + (x - inside) * slope
