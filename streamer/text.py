@@ -1,6 +1,7 @@
 """Text files as editors on any system save them."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +10,7 @@ from streamer.errors import NeurotideError
 
 _BLOCK = 1 << 19  # bytes, and so the longest line
 _MARK = "\ufeff"
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -96,5 +98,6 @@ class TextFile:
         except UnicodeDecodeError:
             if self._encoding != "utf-8":
                 return content.decode(self._encoding, "replace")
-            self.guessed |= not content.translate(None, b"\xb5\xb0").isascii()
-            return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+        text = content.decode("utf-8", "surrogateescape")
+        self.guessed |= bool(re.search("[\udc80-\udcff](?<![\udcb5\udcb0])", text))
+        return text.translate(_WINDOWS)

@@ -62,7 +62,8 @@ def _by_elimination(path: Path, start: bytes, size: int, end: bytes) -> str:
 
     ending = split_name_ext(path)[1]
     text = start.decode(encoding_of(start), "replace").rstrip("\0")
-    is_text = not re.search(r"[\x00-\x08\x0e-\x19]", text) and not re.match(_OTHER_TEXT, start)
+    controls = len(re.findall(r"[\x00-\x08\x0e-\x19]", text))
+    is_text = controls <= len(text) / 200 and not re.match(_OTHER_TEXT, start)
     if is_text and ending in (None, *_ALSO_TABLES):
         return "table"
     if start.startswith((b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):

@@ -6,17 +6,19 @@ block of lines is parsed again when its samples are asked for.
 
 import bisect
 import tempfile
+import unicodedata
 from pathlib import Path
 
 import numpy as np
 
 from sim.info import GAP
 from sim.readers.contents import Axis, Contents, Note, check_markers, check_rate
+from sim.readers.stamps import Pace, Stamps, nominal
 from sim.readers.table_cells import is_missing
 from sim.readers.table_columns import Columns, find_columns, values_of
+from sim.readers.table_counter import Counter
 from sim.readers.table_layout import Layout, find_layout, sideways
 from sim.readers.table_rows import Parser, Rows, code_of
-from sim.readers.table_time import Counter, Pace, Stamps, nominal
 from streamer.chunk import Floats
 from streamer.declaration import Entry, interpret
 from streamer.errors import NeurotideError, listed, log
@@ -97,7 +99,7 @@ def _rate(path: Path, columns: Columns, pace: Pace | None, given: float | None) 
         )
     if not 1e-3 <= measured < 1e7 or pace.scatter > max(0.3, 0.05 * pace.stamps):
         raise NeurotideError(f"The times in {path} show no steady rate. Give it with --rate.")
-    return nominal(measured, pace)
+    return nominal(measured, pace, bool(columns.maker))
 
 
 def _volts(path: Path, layout: Layout, columns: Columns) -> list[Entry]:
@@ -170,7 +172,7 @@ class _Events:
 def _label(cell: str) -> str:
     if (code := code_of(cell)) is not None:
         return str(code).removesuffix(".0") if code else ""
-    return "" if is_missing(cell) else cell.strip()
+    return "" if is_missing(cell) else unicodedata.normalize("NFC", cell.strip(" \t\0"))
 
 
 class _Blocks:

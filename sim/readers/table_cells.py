@@ -9,6 +9,7 @@ import numpy as np
 from streamer.chunk import Floats
 
 _MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none", "-", "."])
+_COMMENT = re.compile(r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]))")  # but not a spreadsheet's #DIV/0!
 _PLAIN = re.compile(r"[-+]?(\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?(?<!,)", re.I | re.A)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?", re.A),
@@ -16,10 +17,15 @@ _GROUPED = {
 }
 _SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "’": "'"})
 _CLOCK = re.compile(
-    r"(?:\d{1,4}[-./]\w{1,3}[-./]\d{1,4}[ T_]+)?(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)"
+    r"(?:(?:\d{1,4}[-./]\w{1,3}[-./]\d{1,4}|\d\d?\.? [a-z]{3,9}\.? \d{4}"
+    r"|[a-z]{3,9}\.? \d\d?,? \d{4}),?[ T_]+)?(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)"
     r" ?([ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?",
     re.I | re.A,
 )
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
 
 
 def is_missing(cell: str) -> bool:

@@ -151,12 +151,14 @@ def _named(path: Path, layout: Layout) -> Columns:
     usual = "uV" if columns.maker else stated[1] if stated else ""
     for k, (name, cells) in enumerate(zip(layout.names, layout.columns, strict=False)):
         label, unit = _label_and_unit(name)
-        unit = unit or (layout.units[k].strip("()[]") if k < len(layout.units) else "")
+        unit = unit or (layout.units[k] if k < len(layout.units) else "")
         key, text = _key(label), _is_text(cells)
         if not name and not any(cells):
             continue
         timed = key in _SECONDS or (_TIME.fullmatch(key) and not re.match(r"t \d|.+ t$", key))
-        if any(map(is_clock, cells[:3])) or (timed and not text and unit.casefold() in ("", *_SECONDS)):
+        if any(map(is_clock, cells[:3])) or (
+            timed and not text and (key != "t" or unit.casefold() in ("", *_SECONDS))
+        ):
             times.append((text, k, _SECONDS.get(unit.casefold() or key)))
         elif _COUNTER.fullmatch(key) and not text and (name or _rises_evenly(layout, k)):
             columns.counter = k if columns.counter is None else columns.counter
@@ -245,7 +247,7 @@ def _brainflow(path: Path, layout: Layout) -> Columns | None:
 def _unnamed(path: Path, layout: Layout) -> Columns:
     columns, stated = Columns(), _UNIT.search(layout.title)
     for k, cells in enumerate(layout.columns):
-        unit = layout.units[k].strip("()[]") if k < len(layout.units) else ""
+        unit = layout.units[k] if k < len(layout.units) else ""
         if any(map(is_clock, cells[:3])) or _unix(layout, k):
             columns.time = k if columns.time is None else columns.time
         elif _is_text(cells):

@@ -2,21 +2,20 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from sim.readers.recognise import unknown
-from sim.readers.table_cells import is_clock, is_missing, is_number, marks_in
+from sim.readers.table_cells import is_clock, is_comment, is_missing, is_number, marks_in
 from streamer.declaration import MOST_CHANNELS
 from streamer.errors import NeurotideError
 from streamer.units import to_si
 
-COMMENTS = ("#", "%", "//")
 _SEPARATORS = ("\t", ";", "|", ", ", ",", " ")
 _SAMPLE_CELLS = 20_000
-_BRACKETS = re.compile(r"[(\[].*[)\]]")
 
 
 class Layout(NamedTuple):
@@ -46,7 +45,7 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 def find_layout(path: Path, lines: list[str]) -> Layout:
     """From the first lines of a file."""
-    body = [line for line in lines if line.strip() and not line.lstrip().startswith(COMMENTS)]
+    body = [line for line in lines if line.strip() and not is_comment(line)]
     late = body[len(body) // 2 :]
     separator = _separator(late[:: max(1, len(late) // 20)])
     layout = _layout(path, lines, separator)
@@ -79,9 +78,7 @@ def _is_value(cell: str) -> bool:
 def _layout(path: Path, lines: list[str], separator: str) -> Layout:
     rows = list(split(lines, separator))
     live = [
-        i
-        for i, row in enumerate(rows)
-        if not lines[i].lstrip().startswith(COMMENTS) and any(map(_is_value, row))
+        i for i, row in enumerate(rows) if not is_comment(lines[i]) and any(map(_is_value, row))
     ]
     if not live:
         raise unknown(path)
@@ -102,8 +99,10 @@ def _layout(path: Path, lines: list[str], separator: str) -> Layout:
         return 2 * len(filled) > len(numeric) and 2 * sum(map(_is_value, filled)) > len(filled)
 
     def is_header(row: list[str]) -> bool:
-        """Some channels may have numbers for names."""
-        return any(not (_is_value(row[k]) or is_missing(row[k])) for k in numeric if k < len(row))
+        """Some channels may have whole numbers for names."""
+        cells = [row[k] for k in numeric if k < len(row) and not is_missing(row[k])]
+        named = [cell for cell in cells if not cell.strip().isdecimal()]
+        return bool(named) and not any(map(_is_value, named))
 
     first = next((i for i in live if is_values(rows[i])), None)
     if first is None:
@@ -114,14 +113,17 @@ def _layout(path: Path, lines: list[str], separator: str) -> Layout:
         first -= 1
     above = [line for line in lines[:first] if line.strip(f'{separator} \t"')]
     units: list[str] = []
-    if above and _is_units(row := next(split(above[-1:], separator))):
-        units, above = [cell.strip() for cell in row], above[:-1]
+    row = next(split(above[-1:], separator), [])
+    if _is_units(row, under_names=bool(_names(above[:-1], separator, width))):
+        units = ["" if is_missing(unit := cell.strip(" ()[]")) else unit for cell in row]
+        above = above[:-1]
     names = _names(above, separator, width)
     sample = [rows[i] for i in live if i >= first][: max(50, _SAMPLE_CELLS // width)]
     if names:
         above = above[:-1]
-    elif above and separator and not above[-1].lstrip().startswith(COMMENTS):
+    elif above and separator and not is_comment(above[-1]):
         names = _short_names(path, above[-1], separator, sample, width)
+    names = [unicodedata.normalize("NFKC", name).strip("\0") for name in names]
     width = max(width, len(names))
     columns = [[row[k].strip() if k < len(row) else "" for row in sample] for k in range(width)]
     marks = _marks(path, columns, separator)
@@ -131,20 +133,22 @@ def _layout(path: Path, lines: list[str], separator: str) -> Layout:
 def _is_sparse(row: list[str], width: int, numeric: list[int]) -> bool:
     """A row of values, most of which are missing."""
     cells = [row[k] for k in numeric if k < len(row)]
-    whole = len(row) >= width and any(cell.strip() for cell in cells)
+    whole = len(row) >= width and any(cell.strip(" -") for cell in cells)
     return whole and all(_is_value(cell) or is_missing(cell) for cell in cells)
 
 
-def _is_units(row: list[str]) -> bool:
+def _is_units(row: list[str], under_names: bool) -> bool:
     cells = [cell.strip(" ()[]") for cell in row if cell.strip()]
-    volts = sum((to_si(cell) or (0, ""))[1] == "V" for cell in cells)
-    return volts > 0 and all(to_si(c) or not re.search(r"\d|\w{8}", c) for c in cells)
+    volts = any((to_si(cell) or (0, ""))[1] == "V" for cell in cells)
+    plain = all(to_si(cell) or not re.search(r"\d\d|[a-zA-Z]\d|\w{13}", cell) for cell in cells)
+    repeats = len(set(cells)) < len(cells) or any(map(is_missing, cells))
+    return plain and (volts or (under_names and repeats))
 
 
 def _names(above: list[str], separator: str, width: int) -> list[str]:
     """The last line above the values, if it has a name for each column."""
     line = next((line for line in reversed(above) if line.strip()), "")
-    comment = line.lstrip().startswith(COMMENTS)
+    comment = is_comment(line)
     line = line.lstrip("#%/ ") if comment else line
     if not line or (comment and re.search(r"[=:]", line)):
         return []
@@ -163,7 +167,7 @@ def _short_names(
 ) -> list[str]:
     """A line with too few names is a title, or leaves out an empty column or the rows' numbers."""
     row = [cell.strip() for cell in next(split([line], separator))]
-    if not any(cell.strip() for cells in sample for cell in cells[len(row) :]):
+    if len(row) < width and not any(c.strip() for cells in sample for c in cells[len(row) :]):
         return row
     if sum(map(bool, row)) < 2 or (separator == " " and len(row) != width - 1):
         return []

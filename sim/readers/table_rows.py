@@ -6,9 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.readers.table_cells import is_clock, is_number, number, numbers, time_of_day
+from sim.readers.table_cells import (
+    is_clock,
+    is_comment,
+    is_missing,
+    is_number,
+    number,
+    numbers,
+    time_of_day,
+)
 from sim.readers.table_columns import Columns
-from sim.readers.table_layout import COMMENTS, Layout, split
+from sim.readers.table_layout import Layout, split
 from streamer.chunk import Floats
 from streamer.errors import NeurotideError
 from streamer.text import Lines
@@ -45,7 +53,7 @@ class Parser:
         for place, (line, row) in enumerate(rows, start=block.first + skip + 1):
             usual = len(row) == width and row[probe][-1:].isdigit() and line[0] not in "#%/"
             if not usual or (row[0][:1].isalpha() and not any(map(is_number, row))):
-                if not any(cell.strip() for cell in row) or line.lstrip().startswith(COMMENTS):
+                if not any(cell.strip() for cell in row) or is_comment(line):
                     continue
                 texts = [row[k].strip() for k in columns.markers if k < len(row)]
                 empty = not any(row[k].strip() for k in self._signals if k < len(row))
@@ -87,13 +95,10 @@ class Parser:
         """A repeated header, or a line of remarks. Among samples, a word is an error."""
         if [cell.strip() for cell in row] == self._names:
             return True
-        few = (
-            sum(bool(cell.strip()) for cell in row) < len(self._signals) or len(row) < self._needed
-        )
-        worded = any(
-            cell.strip()[:1].isalpha() and cell.strip().casefold() != "nan" for cell in row
-        )
-        return few and worded and not any(is_number(cell) or is_clock(cell) for cell in row)
+        if any(is_number(cell) or is_clock(cell) for cell in row):
+            return False
+        words = sum(not is_missing(cell) for cell in row)
+        return len(row) < self._needed or 0 < words < len(self._signals)
 
     def _column(self, cells: Sequence[str], k: int, places: list[int]) -> Floats:
         clock, mark = k == self._columns.time and self._columns.clock, self._marks[k]

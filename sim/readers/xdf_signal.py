@@ -1,5 +1,6 @@
-"""One signal stream of an XDF file, placed on its sample grid by the clock of the live path."""
+"""One signal stream of an XDF file, with its gaps and its clock."""
 
+import tempfile
 from array import array
 from dataclasses import replace
 from typing import BinaryIO
@@ -7,9 +8,9 @@ from typing import BinaryIO
 import numpy as np
 
 from sim.readers.contents import Axis
+from sim.readers.stamps import Stamps
 from sim.readers.xdf_scan import Stream
 from streamer.chunk import Floats
-from streamer.clock import Clock
 from streamer.declaration import read_declaration
 
 _CLOCK_RESET = 0.5  # seconds by which an offset changes when a clock was set anew
@@ -31,11 +32,11 @@ class Signal:
         rate = rate or declared.rate or stream.rate
         self.description = replace(declared, rate=rate)
         self._firsts = np.append(0, np.cumsum(stream.blocks["samples"]))
-        found, positions, self._times = self._follow_clock(file, clock := Clock(rate), rate)
-        if noted is None and abs((true := clock.fitted_rate) / rate - 1) > 0.01 and true > 0:
-            # The first seconds were placed by a wrong rate. Unlike a live run, we can go back.
-            found, positions, self._times = self._follow_clock(file, Clock(true), true)
-        self.axis = Axis(int(self._firsts[-1]), found if noted is None else noted)
+        if noted is None:
+            noted, positions, self._times = self._survey(file)
+        else:
+            positions, self._times = self._follow_clock(file)
+        self.axis = Axis(int(self._firsts[-1]), noted)
         self._indices = self.axis.index_of(positions)
 
     @property
@@ -66,14 +67,37 @@ class Signal:
         rows = np.concatenate([self.stream.read(file, block)[0] for block in blocks])
         return rows[start - self._firsts[first] : stop - self._firsts[first]].astype(float)
 
-    def _follow_clock(self, file: BinaryIO, clock: Clock, rate: float) -> tuple[list[tuple[int, int]], Floats, Floats]:
+    def _survey(self, file: BinaryIO) -> tuple[list[tuple[int, int]], Floats, Floats]:
         """The gaps, and the position and time of enough samples to draw lines between."""
+        period = 1 / self.description.rate
+        with tempfile.TemporaryFile() as one, tempfile.TemporaryFile() as other:
+            # The noise of the offsets must not look like gaps, so only their resets count there.
+            sent, synchronised, reset, last = Stamps(one), Stamps(other), 0.0, None
+            for block, _, stamps in self.stream.each(file):
+                offset = self.stream.offset(block, stamps[0])
+                if last is not None and abs(offset - last) > _CLOCK_RESET:
+                    reset += offset - last
+                sent.add(stamps + reset)
+                synchronised.add(stamps + (last := offset))
+            pace = sent.pace()
+            period = pace.period if pace and pace.stamps > 50 else period
+            gaps = sent.gaps(period) if pace else {}
+            positions, times = synchronised.knots(gaps, period)
+        if not len(times):
+            raise ValueError(f"'{self.stream.name}' has no valid time stamp")
+        return list(gaps.items()), positions, times
+
+    def _follow_clock(self, file: BinaryIO) -> tuple[Floats, Floats]:
+        """Positions and times as the run had them."""
+        from streamer.clock import Clock
+
+        clock = Clock(rate := self.description.rate)
         held, position = np.empty(0), 0
-        gaps: list[tuple[int, int]] = []
+        gaps: list[int] = []
         positions, times = array("d"), array("d")
 
         def knot(at: int, time: float) -> None:
-            after_gap = gaps and len(positions) > 1 and gaps[-1][0] > positions[-2]
+            after_gap = gaps and len(positions) > 1 and gaps[-1] > positions[-2]
             if len(positions) > 1 and at - positions[-2] < _KNOT_SPACING * rate and not after_gap:
                 positions[-1], times[-1] = at, time
             elif not positions or at > positions[-1]:
@@ -86,7 +110,7 @@ class Signal:
                 start = clock.index
                 gap, count = clock.admit(held[: max(1, int(10 * rate))], final)
                 if gap:
-                    gaps.append((position, gap.lost))
+                    gaps.append(position)
                 elif not count:
                     return
                 else:
@@ -105,7 +129,7 @@ class Signal:
             held = np.append(held, stamps)
             admit(final=False)
         admit(final=True)
-        return gaps, np.array(positions), np.array(times)
+        return np.array(positions), np.array(times)
 
 
 def _on_curve(x: Floats, known_x: Floats, known_y: Floats, slope: float) -> Floats:

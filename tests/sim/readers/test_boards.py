@@ -21,7 +21,14 @@ def test_old_openbci(read, caplog, channels, rate, times, decimal):
     top = f"%OpenBCI Raw EEG Data\n%\n%Sample Rate = {rate}.0 Hz\n%First Column = SampleIndex\n"
     lap = 201 if channels == 4 else 256
     rows = [
-        [i % lap, *row, 0.0, 0.1, 0.9, *[f"18:51:{10 + i / rate:.3f}", 15e11 + i * 1e3 / rate][:times]]
+        [
+            i % lap,
+            *row,
+            0.0,
+            0.1,
+            0.9,
+            *[f"18:51:{10 + i / rate:.3f}", 15e11 + i * 1e3 / rate][:times],
+        ]
         for i, row in enumerate(VALUES[:, :channels].tolist())
     ]
     raw = read(top + table(rows, None, ", ", decimal), "x.dat")

@@ -70,7 +70,9 @@ def test_the_raw_stays_on_disk_through_what_mne_does(tmp_path, monkeypatch, kind
     part = pickle.loads(pickle.dumps(raw)).copy().crop(0.3, 4).pick(["C4"]).crop(0.1)
     assert not part.preload and notes_of(part)[0][0] == 10
     np.testing.assert_allclose(part.load_data().get_data(), NUMBERS[1:, 40:401] * 1e-6)
-    raw.set_eeg_reference(projection=True).apply_proj().save(tmp_path / "b_raw.fif", verbose="error")
+    raw.set_eeg_reference(projection=True).apply_proj().save(
+        tmp_path / "b_raw.fif", verbose="error"
+    )
     saved = neurotide.read(tmp_path / "b_raw.fif")
     np.testing.assert_allclose(saved.get_data(), NUMBERS * 1e-6, atol=1e-10)
 

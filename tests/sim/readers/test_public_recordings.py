@@ -89,7 +89,8 @@ def test_xdf_has_the_samples_and_marker_times_of_pyxdf(data, name):
     assert [label for _, label in markers] == [row[0] for row in cues["time_series"]]
     # The stamps of clock_resets scatter by several samples, and we draw a line through them.
     errors = abs(np.array([at for at, _ in markers]).clip(0, raw.n_times - 1) - places)
-    assert np.median(errors) < 1.5 and errors.max() < (8 if name == "clock_resets" else 0.5)
+    assert np.median(errors) < 0.5 and errors.max() < (3 if name == "clock_resets" else 0.5)
+    assert (~stored).any() == (name == "clock_resets") == (len(raw.annotations) == 176)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +107,9 @@ def test_text_files_give_their_own_numbers(data, pattern, options, channels, rat
     notes = [(at, 0, f"{rows[at, -1]:g}") for at in np.flatnonzero(rows[:, -1])]
     if "brainflow" in pattern:  # its counter restarts with a row of zeros, and later skips one
         rows, notes = np.insert(rows, 5034, 0, axis=0), [(3, 0, GAP), (3, 1, GAP), (5034, 1, GAP)]
-    np.testing.assert_array_equal(raw.get_data("eeg")[:channels].T, rows[:, 1 : 1 + channels] * 1e-6)
+    np.testing.assert_array_equal(
+        raw.get_data("eeg")[:channels].T, rows[:, 1 : 1 + channels] * 1e-6
+    )
     assert (raw.info["sfreq"], notes_of(raw)) == (rate, notes)
 
 

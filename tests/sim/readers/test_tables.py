@@ -81,7 +81,7 @@ def test_the_rate_comes_from_the_time_column(read, name, times, rate):
     rate=st.sampled_from([128, 250, 256]),
 )
 def test_missing_rows_keep_their_place_in_time(read, monkeypatch, lost, rate):
-    monkeypatch.setattr("sim.readers.table_time._PIECE", 700)
+    monkeypatch.setattr("sim.readers.stamps._PIECE", 700)
     indices = np.arange(1000) + np.cumsum([lost.get(i, 0) for i in range(1000)])
     raw = read(table(rows((indices / rate).round(3)), HEADER))
     assert raw.info["sfreq"] == rate
@@ -110,6 +110,7 @@ def test_two_tables_in_one_file_have_a_break_between(read):
         ("Fp1,O2\n", False, {"rate": 250, "unit": "uV"}),
         ("Sampling rate: 250 Hz\nUnits: µV\nFp1,O2\n", False, {}),
         ("# fs = 0.25 kHz, in microvolts\n# Fp1,O2\n", False, {}),
+        ("Fp1 (uV),O2 (uV)\n-,-\n", False, {"rate": 250}),
         ("Fp1,O2\nuV,uV\n", False, {"rate": 250}),
         ("Rate,250\nFp1 (mV),O2 (mV)\n", False, {"unit": "uV"}),
         (",Fp1 (uV),O2 (uV)\n", True, {"rate": 250}),
@@ -158,6 +159,7 @@ def test_missing_values_a_cut_last_line_and_remarks_are_reported(read, caplog):
         ("t,Cz,Pz\n0,1,1\n0.01,2\n0.02,1,1\n0.03,4,1\n", "line 3 has 2 cells"),
         ("t,Cz\n0,1\n0.01,2,5\n0.02,1\n0.03,4\n", "line 3 has 3 cells"),
         ("Cz,Pz\n1,5,2,5\n1,25,3,75\n", "names 2 columns .* rows have 4"),
+        ("Cz,Pz\n1,2\n#DIV/0!,2\n1,2\n", "line 3: '#DIV/0!'"),
         ("1,5\n2,25\n3,5\n", "one number or two"),
         ("Cz\tPz\n1,234\t5\n987\t6\n", "decimals or thousands"),
         (table(VALUES[:100].T.tolist()), "rows seem to be channels"),

@@ -1,22 +1,25 @@
-"""The rate and the gaps of a table, from its time column and its counter.
+"""The rate and the gaps of a recording, from the time stamps of its samples.
 
 A stamp's *residual* is how late it is, in samples. Jitter, rounding and bursts give residuals that
 come back. Lost samples give a step: every residual after it lies above every one before it.
 """
 
-import bisect
+import itertools
 import math
+from array import array
 from typing import IO, NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, median, minimum_filter1d
 
 from streamer.chunk import Floats
+from streamer.clockfit import level_of
 
 Gaps = dict[int, int]  # samples lost, by the sample that follows
 
 _PIECE = 1 << 16  # stamps that are held at once; the rate is measured on the first of these
 _BEFORE, _AFTER = 500, 2500  # stamps on either side of a step; a backlog may take long to clear
+_KNOT_SPACING = 2.0  # seconds
 _USUAL_RATES = (100, 125, 128, 200, 220, 250, 256, 500, 512, 1000, 1024, 1600, 2000, 2048)
 
 
@@ -27,9 +30,9 @@ class Pace(NamedTuple):
 
 
 class Stamps:
-    """A time column, kept in a scratch file so that a long one takes no memory."""
+    """The stamps, kept in a scratch file so that a long one takes no memory."""
 
-    def __init__(self, scratch: IO[bytes], daily: bool) -> None:
+    def __init__(self, scratch: IO[bytes], daily: bool = False) -> None:
         self._file, self._daily = scratch, daily
         self._last, self._days = math.nan, 0.0
         self.count = 0
@@ -81,6 +84,21 @@ class Stamps:
             found |= {low + at: n for at, n in steps.items() if start <= low + at < start + _PIECE}
         return found
 
+    def knots(self, gaps: Gaps, period: float) -> tuple[Floats, Floats]:
+        """Positions of samples, and their times without the jitter, to draw lines between."""
+        size, knots = max(16, round(min(_KNOT_SPACING / period, _PIECE))), array("d")
+        for low, high in itertools.pairwise([0, *sorted(gaps), self.count]):
+            edges = np.linspace(low, high, max(1, (high - low) // size) + 1).astype(int).tolist()
+            for start, stop in itertools.pairwise(edges):
+                first = level_of(self._read(start, stop) - period * np.arange(stop - start), period)
+                ends = [start] * (start == low) + [stop - 1] * (stop == high)
+                for at in sorted({(start + stop - 1) // 2, *ends}):
+                    knots.extend((at, first + period * (at - start)))
+        positions, times = np.reshape(knots, (-1, 2)).T
+        # Where the stamps stepped back, a time comes twice. The first one counts.
+        rising = times > np.fmax.accumulate(np.append(-np.inf, times[:-1]))
+        return positions[rising], times[rising]
+
     def _read(self, start: int, stop: int) -> Floats:
         """Missing stamps lie evenly between their neighbours."""
         self._file.seek(8 * start)
@@ -111,13 +129,18 @@ def _steps(stamps: Floats) -> Gaps:
 
     if not (abs(jumps) > 0.6).any():
         return {}
-    backs = np.flatnonzero((jumps < -1.5) & (rises(-residuals) > 1.5)) + 1
+    # Computed stamps, even if rounded, advance in one of two steps and show a single lost sample.
+    # Those of a computer's clock wander, so that a few samples prove nothing.
+    near = jumps[abs(jumps) <= 0.6]
+    usual = np.sort(np.unique(near.round(2), return_counts=True)[1])[-4:].sum()
+    least = 0.6 if usual > 0.95 * len(near) > 0.5 * len(jumps) else 4.0
+    backs = np.flatnonzero((jumps < -1.5) & (rises(-residuals) > max(1.5, least))) + 1
     gaps = dict.fromkeys(backs.tolist(), 0)
     # Without the moves backwards, which would hide the gaps around them.
     undone = np.zeros(len(stamps))
     undone[backs] = jumps[backs - 1]
     residuals -= np.cumsum(undone)
-    places = (np.flatnonzero(rises(residuals) > 0.6) + 1).tolist()
+    places = (np.flatnonzero(rises(residuals) > least) + 1).tolist()
     edges = [0, *places, len(stamps)]
     for low, at, high in zip(edges, places, edges[2:], strict=False):
         sides = residuals[max(low, at - _BEFORE) : at], residuals[at : min(high, at + _BEFORE)]
@@ -129,62 +152,11 @@ def _steps(stamps: Floats) -> Gaps:
     return gaps
 
 
-def nominal(rate: float, pace: Pace) -> float:
+def nominal(rate: float, pace: Pace, board: bool = False) -> float:
     """The roundest rate that the stamps allow."""
-    if pace.scatter > 0.3:  # a computer's clock, which never quite agrees with the amplifier's
+    if board or pace.scatter > 0.3:  # a computer's clock never quite agrees with an amplifier's
         usual = min(_USUAL_RATES, key=lambda usual: abs(usual - rate))
         if abs(usual / rate - 1) < max(0.005, min(0.02, 4 * pace.scatter / pace.stamps)):
             return float(usual)
     allowed = max(4 * pace.scatter / pace.stamps, 1e-9)
     return next((r for n in range(9) if abs((r := round(rate, n)) / rate - 1) <= allowed), rate)
-
-
-class Counter:
-    """The jumps of a column that numbers the samples, and may wrap at a power of two."""
-
-    def __init__(self) -> None:
-        self._jumps: dict[int, float] = {}
-        self._step, self._last, self._top, self._count = 0.0, math.nan, 0.0, 0
-        self._usable = True
-
-    def add(self, counts: Floats) -> None:
-        if not (len(counts) and self._usable):
-            return
-        steps = np.diff(counts, prepend=self._last)
-        if not self._count:
-            self._step = float(np.median(steps[1:])) if len(steps) > 1 else 0.0
-        odd = np.flatnonzero((steps != self._step) & (abs(steps) < 1e15))
-        self._jumps.update(zip((self._count + odd).tolist(), steps[odd].tolist(), strict=True))
-        self._last, self._count = counts[-1], self._count + len(counts)
-        self._top = max(self._top, float(counts[abs(counts) < 1e15].max(initial=0)))
-        self._usable = self._step in (1, 2) and len(self._jumps) < 10 + self._count / 10
-
-    def gaps(self, timed: Gaps | None, rate: float) -> Gaps:
-        """The counter is exact but wraps; the `timed` gaps are rough but tell how often it did."""
-        if not (self._usable and self._count):
-            return timed or {}
-        turn = max(256, 1 << int(self._top).bit_length())
-        wraps = [step for step in self._jumps.values() if step < 0]
-        if len(wraps) > 1 and (usual := self._step - np.median(wraps)) > self._top:
-            turn = int(usual)
-        elif len(wraps) == 1 and self._step - wraps[0] == self._top + 1:
-            turn = int(self._top) + 1
-        lap, places = max(1, int(turn / self._step)), sorted(timed or ())
-        # Stamps that move while the counter runs on show a late computer, unless a lap fits in.
-        gaps = {at: n for at, n in (timed or {}).items() if not wraps or n > lap / 2 or not n}
-        for at, step in self._jumps.items():
-            if not (lost := int((step - self._step) % turn / self._step)):
-                continue
-            low, high = (bisect.bisect(places, at + side * rate / 10) for side in (-1, 1))
-            near = min(places[low:high], key=lambda place: abs(place - at), default=None)
-            if timed is None:
-                gaps[at] = lost if step > 0 or lost < lap / 2 else 0
-            elif near is None or (near != at and near in self._jumps):
-                gaps[at] = lost if lost < rate / 10 else 0
-            else:
-                gaps.pop(near, None)
-                lost += lap * max(0, round((timed[near] - lost) / lap))
-                agree = abs(lost - timed[near]) < rate / 20
-                # If not, the board was started again. At the very start, that is how it begins.
-                gaps[at] = lost if agree else timed[near] if at > rate else 0
-        return gaps
