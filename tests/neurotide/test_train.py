@@ -36,7 +36,7 @@ def test_the_steps_before_decode_are_applied(files, tmp_path, capsys):
 
 def test_a_channel_that_spoils_the_trials_is_named(tmp_path):
     raw = subject()
-    raw[2, ::100] = np.nan
+    raw[2, :] = np.nan
     raw.save(tmp_path / "x_raw.fif", verbose="error")
     with pytest.raises(NeurotideError, match=r"12 bad sample\. Bad samples were on E3, which"):
         train([tmp_path / "x_raw.fif"], ["a", "b"], **TIMING)
