@@ -31,9 +31,11 @@ class Layout:
         self._forehead = positions[:, 1] > _FOREHEAD
 
     def at_eyes(self, field: Floats) -> bool:
-        """Whether `field` (channel,) is largest, and positive, all across the forehead."""
-        own, largest = field[self._forehead], np.abs(field).max()
-        return bool(len(own) and own.max() > 0.9 * largest and own.mean() > 0.55 * largest)
+        """Whether `field` (channel,) is positive all across the forehead, and small elsewhere."""
+        shares = field / np.abs(field).max()
+        own, rest = shares[self._forehead], np.abs(shares[~self._forehead])
+        wide = len(own) and own.max() > 0.9 and own.mean() > 0.55
+        return bool(wide and rest.sum() <= 0.35 * len(rest))
 
     def units(self, deviation: Floats) -> Floats:
         """(channel,): factors that bring each type's median `deviation` to 1. 0 for a flat one."""

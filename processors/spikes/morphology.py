@@ -11,7 +11,7 @@ from streamer.chunk import Floats
 BEFORE, AFTER = 0.3, 0.26  # seconds of signal around a transient
 EARLIEST = 0.08  # seconds by which the main phase may precede the largest coefficient
 _SMOOTH_HZ, _MUSCLE_HZ = 45.0, 90.0
-_SLOPE = 0.06  # seconds in which a spike has risen, and fallen again
+_SLOPE = 0.075  # seconds in which a spike has risen, and fallen again
 _INSTANT = 0.002
 
 
@@ -25,9 +25,9 @@ class Shape(NamedTuple):
     width
         Seconds at half its height over the signal before it.
     prominence
-        The lesser of its rise and its fall within 60 ms, over the trace's whole range.
+        The lesser of its rise and its fall within 75 ms, over the trace's whole range.
     roughness
-        The RMS at 45–90 Hz within 100 ms, over its height.
+        The RMS at 45–90 Hz within 100 ms, beyond what there was before, over its height.
     abruptness
         Its steepest slope, in heights per width. A Gaussian has 1.4. It is 0 unless most of the
         height is gained or lost in an instant: one sample, or 2 ms.
@@ -67,10 +67,13 @@ class Morphology:
         smooth = _filtered(self.without_hum(trace), self._smooth)
         smooth -= self._baseline(smooth, self.before)
         near = self._rows(self.before, EARLIEST, 0.05)
-        size = np.abs(smooth[near])
+        size, sign = np.abs(smooth[near]), np.sign(smooth[near])
         peaks = signal.find_peaks(size)[0]
-        large = peaks[size[peaks] >= 0.65 * size[peaks].max(initial=0)]
-        peak = near.start + int(large[0]) if len(large) else self.before
+        large = peaks[size[peaks] >= 0.6 * size[peaks].max(initial=0)]
+        peak = self.before
+        if len(large):
+            first_phase = large[np.cumprod(sign[large] == sign[large[0]]) > 0]
+            peak = near.start + int(first_phase[size[first_phase].argmax()])
         return peak, float(np.sign(smooth[peak]))
 
     def measure(self, trace: Floats, near: int) -> Shape:
@@ -86,7 +89,8 @@ class Morphology:
             return Shape(peak, np.inf, 0.0, np.inf, np.inf)
         level = (smooth[peak] + min(self._baseline(smooth, peak), smooth[peak] - rise / 2)) / 2
         samples = _reach(smooth[peak::-1], level) + _reach(smooth[peak:], level)
-        fast = (_filtered(trace, self._broad) - smooth)[self._rows(peak, 0.1, 0.1)]
+        fast = (_filtered(trace, self._broad) - smooth) ** 2
+        burst = fast[self._rows(peak, 0.1, 0.1)].mean() - fast[self._rows(peak, 0.3, -0.1)].mean()
         instant = max(1, round(_INSTANT * self._rate))
         jumps = np.abs(trace[instant:] - trace[:-instant]) / height
         noise = np.quantile(jumps, 0.9)
@@ -95,7 +99,7 @@ class Morphology:
             peak,
             width=samples / self._rate,
             prominence=min(rise, fall) / np.ptp(smooth),
-            roughness=np.sqrt(np.mean(fast**2)) / height,
+            roughness=np.sqrt(max(burst, 0)) / height,
             abruptness=jump * samples / instant if jump > 0.6 else 0.0,
         )
 
@@ -118,7 +122,7 @@ def likeness(filtered: Shape, plain: Shape, at_eyes: bool) -> float:
     It is `at_eyes` if its field is that of a blink.
     """
     return float(
-        np.interp(filtered.prominence, (0.3, 0.6), (0, 1))  # steps, and slow waves
+        np.interp(filtered.prominence, (0.3, 0.52), (0, 1))  # steps, and slow waves
         * np.interp(plain.prominence, (0.15, 0.4), (0, 1))  # eye movements
         * np.interp(filtered.roughness, (0.04, 0.09), (1, 0))  # muscle
         * np.interp(filtered.abruptness, (2.5, 3.5), (1, 0))  # pops and glitches
@@ -126,16 +130,16 @@ def likeness(filtered: Shape, plain: Shape, at_eyes: bool) -> float:
     )
 
 
-def beats(course: Floats, row: int, rate: float) -> bool:
-    """Whether peaks like that at `row` have come at a heart's pace all through `course`."""
-    before = course[: row + 2]
-    peaks = signal.find_peaks(before, height=0.35 * course[row], distance=0.3 * rate)[0]
-    intervals = np.diff(peaks) / rate
-    if len(intervals) < 2:
+def beats(course: Floats, height: float, rate: float) -> bool:
+    """Whether peaks of about this `height` come at a heart's pace all through `course`."""
+    peaks = signal.find_peaks(course, height=0.35 * height, distance=0.3 * rate)[0] / rate
+    if len(peaks) < 3:
         return False
+    intervals = np.diff(peaks)
     pace = np.median(intervals)
     regular = np.mean(np.abs(intervals / pace - 1) < 0.2) >= 0.6
-    return bool(regular and 0.4 < pace < 1.4 and peaks[0] / rate < 1.5 * pace)
+    throughout = max(peaks[0], len(course) / rate - peaks[-1]) < 1.5 * pace
+    return bool(regular and throughout and 0.4 < pace < 1.4)
 
 
 def _filtered(trace: Floats, taps: Floats) -> Floats:

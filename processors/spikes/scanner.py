@@ -13,7 +13,8 @@ from streamer.history import History, window_stops
 
 APART = 0.1  # seconds. Peaks that lie closer are phases of one spike.
 LOOK_AHEAD = 0.2  # seconds of frames after a peak that go into its score
-_SLOW_WAVE, _PAD = 0.4, 0.7
+_SLOW_WAVE, _SLOW_WIDTH = 0.4, 0.05  # seconds within which it follows a spike, and its least width
+_PAD = 0.7
 
 
 class Block(NamedTuple):
@@ -47,7 +48,8 @@ def is_echo(spike: Spike, last: Spike | None, rate: float) -> bool:
     if last is None:
         return False
     since = (spike.sample - last.sample) / rate
-    return since < APART or (since < _SLOW_WAVE and spike.score < last.score / 2)
+    lesser = spike.score < last.score / 2 or spike.width > max(1.5 * last.width, _SLOW_WIDTH)
+    return since < APART or (since < _SLOW_WAVE and lesser)
 
 
 class Scanner:

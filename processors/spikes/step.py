@@ -139,14 +139,16 @@ class Spikes(Step):
             return None
         scanner = self._detector.scanner
         shown = [self._waveform(spike) for spike in spikes]
+        time = np.array([spike.sample for spike in spikes]) / scanner.rate
         values = {
             "score": np.array([spike.score for spike in spikes]),
             "channel": self._labels[[spike.channel for spike in spikes]],
             "width": np.array([spike.width for spike in spikes]),
             "bad": np.array([spike.window.bad is not None for spike in spikes]),
+            "elapsed": time,
             "waveform": np.array(shown, dtype=np.float32),
         }
-        return Result(np.array([spike.sample for spike in spikes]) / scanner.rate, values)
+        return Result(time, values)
 
     def _waveform(self, spike: Spike) -> Floats:
         """(lag, channel), less mains noise and the level before the spike."""
@@ -157,10 +159,11 @@ class Spikes(Step):
     def _schema(self, signal: Description) -> Schema:
         row = ("time",)
         variables = {
-            "score": Variable(row, about="how far the spike stands out, in robust deviations"),
+            "score": Variable(row, about="how far the spike stands out, in robust spreads"),
             "channel": Variable(row, "str", about="where the spike is largest"),
             "width": Variable(row, unit="s", about="at half the spike's height"),
             "bad": Variable(row, "bool", about="touched by a bad sample"),
+            "elapsed": Variable(row, unit="s", about="time from the first sample, also when live"),
             "waveform": Variable(("time", "lag", "sensor"), "float32", display=True),
         }
         return Schema(

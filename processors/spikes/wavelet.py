@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.spikes.background import Background
+from processors.spikes.background import Background, Lookalikes
 from processors.spikes.fields import Layout, extent
 from processors.spikes.morphology import beats, likeness
 from processors.spikes.scanner import APART, Block, Scanner, Spike, is_echo
@@ -16,8 +16,8 @@ from streamer.history import History
 
 THRESHOLD = 7.0
 _KEEP, _LOOK_BACK = 5.0, 0.55  # seconds
-_SUSPECT = 0.6  # of the threshold. A weaker spike is not reported, but is no background either.
-_TRUST = np.array([0.75, 1.0, 1.0])  # of each scale. Muscle gives the finest a long tail.
+_SUSPECT = 4.5  # a score from which a transient is kept out of the background
+_TRUST = np.array([0.72, 0.88, 1.0, 1.05])  # of each scale. Muscle gives the fine ones a long tail.
 _BROAD = 0.2  # of the channels. The heart is far away, so its field covers more.
 
 
@@ -29,14 +29,17 @@ class WaveletDetector:
         self.scanner = Scanner(signal.rate, len(signal), SCALES)
         self._rate = rate = self.scanner.transform.rate
         self._layout = Layout(signal)
-        self._background = Background(len(SCALES), len(signal), rate)
+        self._background = Background(SCALES, len(signal), rate)
         self._frames = History(round(_KEEP * rate), len(SCALES) * len(signal), rate)
         self._distances = History(round(_KEEP * rate), len(SCALES), rate)
+        self._opening = np.empty((0, len(SCALES), len(signal)))
+        self._lookalikes = Lookalikes()
         self._recent: deque[Spike] = deque(maxlen=16)
 
     @property
     def ready(self) -> bool:
-        return self._background.ready
+        """Whether it has begun to search."""
+        return bool(len(self._opening))
 
     def cut(self) -> None:
         self._frames.clear()
@@ -56,21 +59,36 @@ class WaveletDetector:
         assert held is not None and distances is not None
         frames = held.data.reshape(len(held), len(SCALES), -1)
 
-        spikes = []
-        if background.ready:
-            excess = _TRUST * (distances.data - background.median) / background.spread
-            for row in self.scanner.peaks(excess.max(axis=1), _SUSPECT * self.threshold):
-                scale = int(excess[row].argmax())
-                spike = self._judge(frames[:, scale], distances.data[:, scale], start, row, scale)
-                last = self._recent[-1] if self._recent else None
-                if spike is not None and not is_echo(spike, last, self.scanner.rate):
-                    self._recent.append(spike)
-                    spikes += [spike] * (spike.score >= self.threshold)
+        if background.ready and not len(self._opening):
+            self._opening = frames.copy()
+        spikes = self._search(frames, distances.data, start) if background.ready else []
+        if background.ready and not unfit.any():
+            self._lookalikes.wait(count / self._rate)
 
         judged = len(held) - self.scanner.ahead - self.scanner.apart
         rows = np.arange(max(0, judged - count), max(0, judged))
         rows = rows[~distances.mask()[rows, 0] & self._clear(start + rows, 0.12, 0.3)]
         background.learn(frames[rows], distances.data[rows])
+        return spikes
+
+    def _search(self, frames: Floats, distances: Floats, start: int) -> list[Spike]:
+        """The spikes in the block that is due. `frames` (frame, scale, channel) are the latest."""
+        background, spikes = self._background, []
+        excess = _TRUST * (distances - background.median) / background.spread
+        for row in self.scanner.peaks(excess.max(axis=1), Lookalikes.LEAST):
+            scale = int(excess[row].argmax())
+            found = self._judge(frames[:, scale], distances[:, scale], start, row, scale)
+            if found is None:
+                continue
+            spike = found._replace(score=found.score * self._lookalikes.gain)
+            if is_echo(spike, self._recent[-1] if self._recent else None, self.scanner.rate):
+                continue
+            if spike.score >= _SUSPECT:
+                self._recent.append(spike)
+            if spike.score < THRESHOLD:
+                self._lookalikes.add(found.score)
+            if spike.score >= self.threshold:
+                spikes.append(spike)
         return spikes
 
     def _judge(
@@ -84,9 +102,9 @@ class WaveletDetector:
         # The spatial filter that passes this field and the least of the background.
         weights = self._background.precision[scale] @ field / distance[row]
         course = frames @ weights
-        score = self._contrast(course, weights, distance, start, row, scale)
-        least = _SUSPECT * self.threshold
-        if score < least:
+        reach = distance[row] * self._shared(field, scale)
+        score = self._contrast(reach, course, distance, start, row, scale)
+        if score < Lookalikes.LEAST:
             return None
 
         morphology = self.scanner.morphology
@@ -100,21 +118,32 @@ class WaveletDetector:
         # is judged on the strongest channels too.
         plain = morphology.measure(window.data @ (strength**3 * units), shape.peak)
         score *= likeness(shape, plain, self._layout.at_eyes(strength))
-        if score < least or (extent(strength) > _BROAD and beats(course, row, self._rate)):
+        if score < Lookalikes.LEAST:
+            return None
+        # Spikes can be regular too, but the heart was already beating when the signal began.
+        if extent(strength) > _BROAD and all(
+            beats(stretch, course[row], self._rate)
+            for stretch in (course, self._opening[:, scale] @ weights)
+        ):
             return None
         return Spike(window.start + shape.peak, score, channel, plain.width, window)
 
-    def _contrast(
-        self, course: Floats, weights: Floats, distance: Floats, start: int, row: int, scale: int
-    ) -> float:
-        """By how many spreads the distance at `row` exceeds the usual one, and that around it."""
-        background = self._background
-        # A pop has no field: leave out the channel that gives most of the distance, if one does.
-        own = np.diag(background.precision[scale])
-        spare = self._layout.crowded & (own > 0)
-        share = (weights[spare] ** 2 / own[spare]).max(initial=0)
-        reach = distance[row] * np.sqrt(np.interp(share, (0.45, 0.7, 0.9, 1), (1, 0.3, 0.1, 0)))
+    def _shared(self, field: Floats, scale: int) -> float:
+        """The part of a field's distance that counts. A pop has nearly all of it on one channel."""
+        precision, deviation = self._background.precision[scale], self._background.deviation[scale]
+        spare = self._layout.crowded & (deviation > 0)
+        pull = precision @ field
+        # For each channel, how far it is from what the others predict.
+        surprise = pull[spare] / np.diag(precision)[spare]
+        alone = np.abs(field[spare] - surprise) < 4 * deviation[spare]
+        share = (surprise * pull[spare])[alone].max(initial=0) / (field @ pull)
+        return float(np.sqrt(np.interp(share, (0.45, 0.7, 0.9, 1), (1, 0.3, 0.1, 0))))
 
+    def _contrast(
+        self, reach: float, course: Floats, distance: Floats, start: int, row: int, scale: int
+    ) -> float:
+        """By how many spreads `reach` exceeds the usual distance, and that around `row`."""
+        background = self._background
         first = max(0, row - round(_LOOK_BACK * self._rate))
         around = np.arange(first, row + self.scanner.ahead + 1)
         around = around[np.abs(around - row) > (0.03 + 2 * SCALES[scale]) * self._rate]
@@ -124,7 +153,17 @@ class WaveletDetector:
         usual = max(background.median[scale], np.median(distance[around]))
         # In a run of alpha or a burst of muscle, the same field is there before and after.
         spread = max(background.spread[scale], np.median(np.abs(course[around])))
-        return float(_TRUST[scale] * (reach - usual) / spread)
+        # At the onset of a burst, other fields follow. A slow wave has the spike's own.
+        if len(after := around[around > row]):
+            others = np.sqrt(np.median(distance[after] ** 2 - course[after] ** 2).clip(0))
+            if others > 2 * usual:
+                usual, spread = others / 2, spread * others / (2 * usual)
+        # A spike stands alone: nothing like it has just been, and all else is calm.
+        rival = np.abs(course[around[around < row]]).max(initial=1.0)
+        alone = np.clip((course[row] / (5 * rival)) ** 0.4, 0.7, 1.2)
+        unrest = max(np.quantile(distance[around], 0.8) / background.median[scale], 1.0)
+        calm = max((1.1 / unrest) ** 0.8, 0.6)
+        return float(_TRUST[scale] * alone * calm * (reach - usual) / spread)
 
     def _clear(self, frames: NDArray[np.int_], before: float, after: float) -> Mask:
         """Which of these frames lie outside the seconds `before` and `after` each recent spike."""

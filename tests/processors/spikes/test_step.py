@@ -1,0 +1,224 @@
+import logging
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import neurotide
+from benchmarks import spikes as study
+from neurotide import NeurotideError
+from sim.added_spikes import SHAPES
+from tests.processors.spikes.signals import SPIKES, Scalp, assert_times, bump
+from tests.support import assert_same, chunkings, feed, make_raw
+
+TIMES = [6.5, 8.23, 10.01, 11.9]
+EIGHT = ["F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2"]
+
+
+@pytest.mark.parametrize("rate", [128.0, 300.307, 2048.0])
+def test_each_spike_is_one_row_at_its_peak_despite_offsets_and_mains(rate):
+    scalp = Scalp(13, rate).add_spikes(TIMES)
+    scalp.data += scalp.rng.uniform(-0.05, 0.05, 32) + 1e-4 * scalp.time[:, None]
+    scalp.data += np.outer(np.sin(2 * np.pi * 50.03 * scalp.time), scalp.rng.uniform(0, 3e-4, 32))
+    found = scalp.found()
+    assert_times(found, TIMES)
+    assert set(found["channel"].values) == {"C3"}
+    np.testing.assert_allclose(found["width"], 0.03, atol=0.008)
+    np.testing.assert_array_equal(found["elapsed"], found.time)
+    assert not found["bad"].any()
+
+
+@pytest.mark.parametrize("size", [120e-6, -3e-3])
+@pytest.mark.parametrize("filtered", [False, True])
+def test_every_shape_and_width_gives_one_row(size, filtered):
+    kinds = [(shape, width) for shape in SHAPES.values() for width in (0.012, 0.03, 0.06)]
+    times = 6 + 1.7 * np.arange(len(kinds))
+    scalp = Scalp(times[-1] + 1)
+    for at, (shape, width) in zip(times, kinds, strict=True):
+        scalp.add([at], lambda t: shape(t, width), size * scalp.field("CP6"))  # noqa: B023
+    before = [{"use": "filter", "highpass": 0.5, "lowpass": 70.0}] * filtered
+    assert_times(scalp.found(before + SPIKES), times, 0.02)
+
+
+@pytest.mark.parametrize("apart", [0.25, 0.333, 1.0])
+def test_a_regular_run_of_spikes_is_found_to_its_end(apart):
+    times = 7 + apart * np.arange(20)
+    scalp = Scalp(times[-1] + 1)
+    scalp.add(times, lambda t: bump(t, 0.025), -120e-6 * scalp.field("Cz", width=0.07))
+    assert_times(scalp.found(), times)
+
+
+def blinks(scalp, times):
+    blink = lambda t: bump(t / np.where(t < 0, 0.6, 1.4), 0.13)  # noqa: E731
+    scalp.add(times, blink, 300e-6 * scalp.field("Fp1", "Fp2", width=0.035))
+
+
+def muscle(scalp, times):
+    for at in times:
+        envelope = bump(scalp.time - at, scalp.rng.uniform(0.15, 0.8))
+        for site in ("T7", "FC5", "F7"):
+            burst = envelope * np.diff(scalp.rng.standard_normal(len(envelope) + 1))
+            scalp.data += np.outer(60e-6 * burst, scalp.field(site, width=0.03))
+
+
+def heart(scalp, _):
+    beats = np.cumsum(scalp.rng.uniform(0.8, 0.9, 30))
+    qrs = lambda t: bump(t, 0.025) - 0.3 * bump(t - 0.03, 0.025) + 0.2 * bump(t - 0.25, 0.1)  # noqa: E731
+    scalp.add(beats, qrs, 70e-6 * (scalp.field("T7", width=0.09) - scalp.field("F4", width=0.09)))
+
+
+def pops(scalp, times):
+    for at, decay in zip(times, (0.03, 0.06, 0.1, 0.3, 1.0, 9.0), strict=True):
+        pop = (scalp.time >= at) * np.exp(-np.abs(scalp.time - at) / decay)
+        scalp.data[:, scalp.rng.integers(32)] += 400e-6 * pop
+
+
+def glitches(scalp, times):
+    scalp.data[np.searchsorted(scalp.time, times), ::2] += 2e-3
+
+
+def sharp_alpha(scalp, times):
+    arches = lambda t: bump(t, 0.7) * (0.64 - np.abs(np.sin(np.pi * 10 * t)))  # noqa: E731
+    scalp.add(times, arches, 120e-6 * scalp.field("C4"))
+
+
+@pytest.mark.parametrize("rate", [160.0, 500.0])
+@pytest.mark.parametrize("enemy", [blinks, muscle, heart, pops, glitches, sharp_alpha])
+def test_artefacts_are_no_spikes_and_hide_none(enemy, rate):
+    scalp = Scalp(21, rate).add_spikes([19.4], "P3")
+    enemy(scalp, [6.1, 8.3, 10.2, 12.6, 14.4, 16.5])
+    assert_times(scalp.found(), [19.4])
+
+
+def test_a_spike_on_one_channel_counts_only_where_no_neighbour_must_see_it():
+    from sim.scenarios.spikes import CAP_64
+
+    scalp = Scalp(9, names=CAP_64)
+    scalp.data[:, CAP_64.index("C3")] += 200e-6 * bump(scalp.time - 7, 0.03)
+    assert_times(scalp.found(), [])
+    implanted = feed(make_raw(scalp.data, scalp.rate, types="seeg"), SPIKES)["spikes"]
+    assert_times(implanted, [7])
+
+
+def test_one_channel_is_enough():
+    found = Scalp(13).add_spikes(TIMES, size=-130e-6).found([{"use": "spikes", "channels": "C3"}])
+    assert_times(found, TIMES)
+
+
+@pytest.fixture(scope="module", params=[{}, {"detector": "aspire", "calibration": 8.0}])
+def broken(request):
+    """Spikes, lost values and a gap, with the results from the longest chunks."""
+    scalp = Scalp(13, 128.0, EIGHT).add_spikes([2, 4, *TIMES], size=-150e-6)
+    scalp.data[1270:1275, 5] = np.nan
+    pipeline, gap = [{"use": "spikes", **request.param}], (1400, 1431)
+    return scalp, pipeline, gap, scalp.found(pipeline, gap=gap)
+
+
+@settings(max_examples=4)
+@given(sizes=chunkings)
+def test_chunks_do_not_matter(broken, sizes):
+    scalp, pipeline, gap, expected = broken
+    assert_same(scalp.found(pipeline, sizes, gap), expected)
+    assert_times(expected.isel(time=slice(-3, None)), TIMES[1:], 0.012)
+    assert list(expected["bad"].values[-3:]) == [False, True, False]
+
+
+def test_rows_come_within_the_stated_delay():
+    from neurotide.pipeline import load
+    from sim.recording import describe
+    from streamer.chunk import Chunk
+    from streamer.step import Context
+
+    scalp, (step,) = Scalp(13, names=EIGHT).add_spikes(TIMES), load(SPIKES)
+    step.setup(Context(describe(scalp.raw().info, "test")))
+    results = [step.process(Chunk(scalp.data[i : i + 1], i)) for i in range(len(scalp.data))]
+    waits = [now - r.time[0] for now, r in zip(scalp.time, results, strict=True) if r]
+    assert len(waits) == len(TIMES)
+    assert step.delay - 0.2 < max(waits) <= step.delay < 0.6
+
+
+def test_spikes_beside_a_gap_and_at_the_end_are_found_and_its_jump_is_not():
+    scalp = Scalp(12).add_spikes([7.85, 9.15, 11.85])
+    scalp.data[2100:] += 0.01
+    assert_times(scalp.found(gap=(2000, 2250)), [7.85, 9.15, 11.85])
+
+
+def test_channels_that_die_or_wake_make_no_events():
+    scalp = Scalp(20).add_spikes([7, 11, 15, 19], size=-120e-6)
+    scalp.data[: 9 * 250, 3] = 0
+    scalp.data[8 * 250 :, 20] = np.nan
+    scalp.data[13 * 250 :, 25] = 0.187
+    assert_times(scalp.found(), [7, 11, 15, 19])
+
+
+def test_a_flat_start_and_a_change_of_gain_are_outlived():
+    scalp = Scalp(36).add_spikes([11, 23, 35], size=-120e-6)
+    scalp.data[: 4 * 250] = 0
+    scalp.data[14 * 250 : 25 * 250] *= 20
+    assert_times(scalp.found(), [11, 23, 35])
+
+
+def test_marked_channels_are_left_out():
+    raw = Scalp(13).add_spikes(TIMES).raw()
+    raw.info["bads"] = ["C3"]
+    found = neurotide.analyze(raw, SPIKES)["spikes"]
+    assert_times(found, TIMES)
+    assert "C3" not in found["channel"].values
+
+
+def test_threshold_only_selects():
+    scalp = Scalp(13).add_spikes(TIMES[:2]).add_spikes(TIMES[2:], size=-400e-6)
+    every = scalp.found()
+    strong = scalp.found([{"use": "spikes", "threshold": 2 * float(every["score"][:2].max())}])
+    assert_same(strong, every.isel(time=[2, 3]))
+
+
+def test_aspire_finds_the_focus_that_it_was_calibrated_on():
+    times = np.arange(1.0, 29, 1.7)
+    scalp = Scalp(30, 160.0).add_spikes(times)
+    later = scalp.found([{"use": "spikes", "detector": "aspire", "calibration": 15}])
+    assert_times(later, times[times > 15])
+    assert set(later["channel"].values) == {"C3"}
+    assert_times(neurotide.analyze(scalp.raw(), study.ASPIRE)["spikes"], times)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "options", "words"),
+    [
+        (3, {}, "still learning"),
+        (6, {"detector": "aspire"}, "Shorten `calibration`"),
+        (12, {"detector": "aspire", "calibration": 10}, "no spiky component"),
+    ],
+)
+def test_a_detector_that_could_not_look_says_so(seconds, options, words, caplog):
+    with caplog.at_level(logging.WARNING, "neurotide"):
+        found = Scalp(seconds, names=EIGHT).found([{"use": "spikes", **options}])
+    assert words in caplog.text
+    assert found["score"].shape == found["channel"].shape == (0,)
+
+
+@pytest.mark.parametrize(
+    ("rate", "options", "words"),
+    [
+        (50.0, {}, "80 Hz or more"),
+        (250.0, {"calibration": 20}, "needs no `calibration`"),
+        (250.0, {"detector": "aspire", "calibration": 1}, "too short"),
+        (250.0, {"detector": "aspire", "calibration": "all"}, "needs a file"),
+    ],
+)
+def test_refusals(rate, options, words):
+    with pytest.raises(NeurotideError, match=words):
+        feed(make_raw(np.zeros((10, 2)), rate), [{"use": "spikes", **options}])
+
+
+def test_both_intracranial_spikes_are_found(data):
+    times = study.found_in_repeat(study.intracranial(data), SPIKES)
+    np.testing.assert_allclose(times, [2.65, 8.15], atol=0.04)
+
+
+def test_spikes_added_to_real_eeg_are_found(data):
+    raw = study.subject("S001", data)[1]
+    assert len(study.found(raw, SPIKES)) <= 1
+    # Without their names the channels have no positions, which spares the head model.
+    raw.rename_channels({name: f"E{i}" for i, name in enumerate(raw.ch_names)})
+    assert study.hits(study.add_spikes(raw, 3.0), SPIKES)[0].mean() >= 0.9
