@@ -1,0 +1,1 @@
+"""The parts of the panel for spikes, dipoles and waves."""
