@@ -131,13 +131,14 @@ class Cues:
             return ""
         kind = "marker" if self._column is None else "trigger code"
         missing = listed(map(repr, self._missing))
-        start = f"{kind} {missing} {what}." if missing else f"a {kind} {what}."
+        start = f"{kind} {missing} {what}."
         if len(self._missing) > 1:
             start = f"{kind}s {missing} {what.replace('has ', 'have ')}."
         if self._seen:
             return f"{start} These did: {self.tally()}. Check the spelling."
+        start = f"{start} Nor did any other." if missing else f"no {kind} has come."
         if self._column is not None:
-            return f"{start} Nor did any other. Check `trigger` and `trigger_mask`."
+            return f"{start} Check `trigger` and `trigger_mask`."
         signal = self._description
         remedy = "On a live stream, name the marker stream with --markers."
         if "stim" in signal.types:
@@ -145,7 +146,7 @@ class Cues:
                 a for a, kind in zip(signal.labels, signal.types, strict=True) if kind == "stim"
             ]
             remedy += f" For codes on a channel, set `trigger` to one of: {listed(stim)}."
-        return f"{start} Nor did any other. {remedy}"
+        return f"{start} {remedy}"
 
     def tally(self) -> str:
         """All the markers that came, the commonest first."""
