@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from processors.head.brainstorm import is_brainstorm, read_brainstorm
 from processors.head.cortex import Cortex
 from processors.head.forward import read_head
 from processors.head.sensors import FEWEST, Sensors, place_sensors
@@ -39,7 +40,7 @@ def load_head(
     channels: str | Sequence[str] | None = None,
     fewest: int = FEWEST,
 ) -> Head:
-    """The `template`, or the forward solution at a path, for the good channels that it can place.
+    """The `template`, or the MNE or Brainstorm model at a path, for the channels it can place.
 
     Raises
     ------
@@ -47,7 +48,9 @@ def load_head(
         If fewer than `fewest` channels remain, or the file is no model of these channels.
     """
     if str(head).casefold() != "template":
-        return Head(*read_head(Path(head).expanduser(), description, channels, fewest))
+        path = Path(head).expanduser()
+        reader = read_brainstorm if is_brainstorm(path) else read_head
+        return Head(*reader(path, description, channels, fewest))
     conductor = Conductor(place_sensors(description, channels, fewest))
     cortex = conductor.cortex()
     return Head(cortex, conductor.sensors, conductor.lead_field(cortex.positions, keep=True))
