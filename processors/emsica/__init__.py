@@ -1,0 +1,1 @@
+"""EMSICA: independent components whose maps lie on the cortex."""
