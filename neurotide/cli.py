@@ -14,6 +14,7 @@ from neurotide.commands import (
     demo,
     display,
     doctor,
+    emsica,
     export,
     head,
     keys,
@@ -53,6 +54,7 @@ for command in (
     doctor.doctor,
 ):
     app.command()(command)
+app.add_typer(emsica.app)
 
 
 def _show_version(asked: bool) -> None:
