@@ -45,7 +45,7 @@ class Engine:
     ) -> None:
         self.description = description
         self.nodes = set_up(steps, description, recording)
-        self.finished = False
+        self.finished = self._ending = False
         self._sinks = sinks
         self._timeline = timeline
         self._ticker = Ticker(description)
@@ -104,6 +104,7 @@ class Engine:
         summaries: dict[str, xr.Dataset] = {}
         try:
             self._run(self._ticker.last())
+            self._ending = True
             for lane in self._lanes:
                 lane.close(patience)
             busy = [node for lane in self._lanes if lane.working for node in lane.nodes]
@@ -170,12 +171,8 @@ class Engine:
                     sink.mark(markers)
 
     def _overrun(self, gap: Gap) -> None:
-        log.warning(
-            "%d samples were skipped in an %s: the machine cannot keep up. Use fewer channels, "
-            "a lower rate or a longer hop.",
-            gap.lost,
-            gap.cause,
-        )
+        why = "the run ended before it caught up" if self._ending else "it cannot keep up"
+        log.warning("%d samples were skipped in an %s: %s.", gap.lost, gap.cause, why)
         self._announce(self._ticker.ticks(gap)[0])
 
     def _fail(self, node: Node, error: Exception) -> None:

@@ -13,6 +13,7 @@ from streamer.chain import Node
 from streamer.engine import Engine
 from streamer.errors import log
 from streamer.follower import Follower
+from streamer.lateness import Lateness
 from streamer.reader import Counts, Reader
 
 _RATE_TOLERANCE = 0.01
@@ -27,7 +28,7 @@ class Monitor(logging.Handler):
         self.latencies: list[float] = []
         self._warnings: deque[str] = deque(maxlen=5)
         self._busy: dict[Node, float] = {}
-        self._since = monotonic()
+        self._since, self._lateness = monotonic(), Lateness()
         self._rate_warned: weakref.WeakSet[Reader] = weakref.WeakSet()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -49,6 +50,7 @@ class Monitor(logging.Handler):
             "stamp": first.clock.timeline.ahead(first.newest)
             if first and flowing
             else lsl.load().local_clock(),
+            "start": first.start if first else None,
             **{key: sum(stream[key] for stream in streams) for key in asdict(Counts())},
             "measured_rate": streams[0]["measured_rate"] if streams else 0.0,
             "jitter": streams[0]["jitter"] if streams else 0.0,
@@ -72,6 +74,8 @@ class Monitor(logging.Handler):
         }
 
     def _steps(self, engine: Engine, newest: float) -> dict[str, Any]:
+        if warning := self._lateness.check(engine.nodes, newest):
+            log.warning("%s", warning)
         now, before = monotonic(), self._busy
         elapsed, self._since = max(now - self._since, 1e-3), now
         self._busy = {node: node.busy for node in engine.nodes}

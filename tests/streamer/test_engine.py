@@ -15,6 +15,7 @@ from sinks.dataset import Collector
 from streamer.chunk import Chunk, Gap, Marker
 from streamer.engine import Engine
 from streamer.history import History, window_stops
+from streamer.lateness import Lateness
 from streamer.plan import set_up, share_out
 from streamer.result import Result, Schema, Variable
 from streamer.step import Step
@@ -202,3 +203,18 @@ def test_history_takes_a_chunk_of_any_length():
     history.append(Chunk(RAMP[:15], 0))
     history.append(Chunk(RAMP[15:200], 15))
     np.testing.assert_array_equal(history.window(5, 200).data, RAMP[5:200])
+
+
+def test_a_step_that_falls_behind_is_named_once_and_one_long_fit_is_not():
+    steps = load([{"use": "fns"}, Twice(of=["fns"]), Slow(name="fitting"), Mean()])
+    fns, twice, fitting, mean = nodes = set_up(steps, DESCRIPTION, None)
+    lateness, warnings = Lateness(), []
+    for second in range(30):
+        fns.reached = twice.reached = 0.7 * second
+        fns.busy, mean.reached = second, second
+        fitting.reached = 5 if 5 < second < 20 else second
+        warnings += filter(None, [lateness.check(nodes, second)])
+    assert warnings == [
+        "Step 'fns' is 2 s late, and falling behind. Give it a longer `hop`, fewer `pairs`, "
+        "fewer `channels`, or put a `resample` step before it."
+    ]
