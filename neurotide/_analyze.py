@@ -76,7 +76,7 @@ def run_through(
         steps,
         recording.description,
         [sink],
-        about=provenance.about(),
+        about=provenance.about(recording.corrections),
         recording=partial(recording.pieces, longest),
         isolate=isolate,
     )

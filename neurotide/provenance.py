@@ -2,6 +2,7 @@
 
 import platform
 import re
+from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -16,10 +17,11 @@ def library_versions() -> dict[str, str | None]:
     return {name: _version(name) for name in (re.split(r"[^\w.-]", need)[0] for need in needs)}
 
 
-def about() -> dict[str, Any]:
+def about(corrections: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """For the attributes of results and recordings."""
     versions = {"python": platform.python_version(), **library_versions()}
-    return {"neurotide_version": neurotide.__version__, "versions": versions}
+    software = {"neurotide_version": neurotide.__version__, "versions": versions}
+    return software | ({"corrections": dict(corrections)} if corrections else {})
 
 
 def _version(name: str) -> str | None:

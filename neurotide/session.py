@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from neurotide import provenance
 from neurotide.console import console, say, stop_on_interrupt
@@ -43,11 +43,14 @@ class Sender:
     speed: float = 1.0
     whole: Callable[[], Source] | None = None
     respond: Callable[[str, Result], None] | None = None
+    corrections: Mapping[str, Any] | None = None
 
     @classmethod
     def of(cls, recording: "Recording", speed: float = 1.0) -> "Sender":
         whole = partial(recording.pieces, max(1, round(recording.description.rate)))
-        return cls(recording.description, recording.pieces, speed, whole)
+        return cls(
+            recording.description, recording.pieces, speed, whole, None, recording.corrections
+        )
 
 
 class _Subject(Sink):
@@ -109,12 +112,14 @@ class Session:
         viewer = self._viewer = self._open_viewer(stack) if self.window else None
         if self.display is not None and (viewer or not self.window):
             self._start(stack, "display", *self.display)
+        stated = {k: v for k, c in (self.corrections or {}).items() if (v := c.stated())}
+        about = provenance.about(source.corrections if isinstance(source, Sender) else stated)
         make = partial(
             Live,
             self.steps,
             corrections=self.corrections,
             tap=self._recorder,
-            about=provenance.about(),
+            about=about,
         )
         if isinstance(source, Sender):
             live = self._with_sender(stack, source, make, sinks, markers, viewer)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
@@ -30,6 +31,7 @@ class Recording:
         self.length = int(
             raw.n_times if duration is None else min(raw.n_times, duration * rate + 0.5)
         )
+        self.corrections: dict[str, Any] = {}
         self.markers: list[Marker] = []
         self._gaps: list[Gap] = []
         for onset, span, label in zip(notes.onset, notes.duration, notes.description, strict=True):
@@ -89,6 +91,7 @@ def open_recording(
     """A file, as the user's corrections describe it. The rate and the unit are the reader's job."""
     raw = read(path, stream=stream, rate=corrections.rate, unit=corrections.units or None)
     recording = Recording(raw, name, duration)
+    recording.corrections = corrections.stated()
     rest = replace(corrections, rate=None, units={})
     if rest != Corrections():
         recording.description = rest.apply(declaration_of(recording.description)).description

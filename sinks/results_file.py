@@ -88,9 +88,10 @@ class ResultsFile(Sink):
     def report(self, status: Mapping[str, Any]) -> None:
         steps = status["steps"]
         with self._writing:
-            if self._file is None or not status["received"] or not steps:
+            if self._file is None or status["start"] is None or not steps:
                 return
             if STATUS not in self._rows:
+                self._file.attrs["start"] = status["start"]
                 schema = Schema(_STATUS, {"step": list(steps)})
                 _lay_out(self._file.create_group(STATUS), schema)
                 with self._lock:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
+from sinks.wire import to_json
 from streamer.chunk import Chunk, join
 from streamer.description import Description
 
@@ -64,7 +65,7 @@ class Survey:
                 "channel": list(signal.labels),
                 "freq": ("freq", fft.rfftfreq(self._length, 1 / signal.rate), {"units": "Hz"}),
             },
-            {"samples": self._samples},
+            {"samples": self._samples, "channel_positions": to_json(signal.positions).decode()},
         )
 
     def _second(self, data: np.ndarray) -> None:

@@ -115,12 +115,18 @@ def _brief(schema: Schema, values: Mapping[str, Array]) -> str:
         leading = values["leading"][-1]
         counts = [(int((leading == i).sum()), band) for i, band in enumerate(schema.coords["band"])]
         return "leading " + ", ".join(f"{band} on {n}" for n, band in sorted(counts)[::-1] if n)
+    if schema.attrs["use"] == "decode":
+        if not values["ready"][-1]:
+            return "calibrating"
+        return f"{values['label'][-1] or 'nothing'} {values['probability'][-1].max():.0%}"
+    if schema.attrs["use"] in ("epochs", "stages") and "count" in values:
+        return f"{values['count'].sum()} trials kept, {values['dropped'].sum()} dropped"
     words = []
     for name, variable in schema.variables.items():
         if name not in values or variable.standing or variable.display:
             continue
         row = np.asarray(values[name][-1])
-        if row.ndim == 0:
+        if row.ndim == 0 and str(row):
             words.append(f"{name} {row:.3g}" if row.dtype.kind == "f" else f"{name} {row}")
         elif row.dtype.kind == "f" and row.ndim == 1 and np.isfinite(row).any():
             words.append(f"{name} {np.nanmin(row):.3g} to {np.nanmax(row):.3g}")

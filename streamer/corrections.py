@@ -40,6 +40,11 @@ class Corrections:
     montage: str | None = None
     sensors: Any = None
 
+    def stated(self) -> dict[str, Any]:
+        """Those that are set, for the record of a run. The geometry is only mentioned."""
+        values = vars(self) | {"sensors": self.sensors is not None}
+        return {key: value for key, value in values.items() if value}
+
     def apply(self, declared: Declaration) -> Declaration:
         """The declaration as it would have been, had the source said these things."""
         entries, before = list(declared.entries), declared.description

@@ -41,6 +41,7 @@ class Reader:
         self._most = max(1, int(LONGEST_CHUNK * self._rate))
         self._held: tuple[Floats, Floats] | None = None
         self._lost = 0
+        self._start: float | None = None
         self.attach(inlet)
 
     def attach(self, inlet: Inlet) -> None:
@@ -53,6 +54,13 @@ class Reader:
         held = self._held
         waiting = self.cursor.waiting + (len(held[1]) if held else 0)
         return max(0, self.clock.index + waiting - 1) / self._rate
+
+    @property
+    def start(self) -> float | None:
+        """LSL time of the first sample, once it has come."""
+        if self._start is None and self.clock.index:
+            self._start = self.clock.timeline.to_clock(np.empty(0), 0.0)[1]
+        return self._start
 
     @property
     def last_stamp(self) -> float:

@@ -10,13 +10,26 @@ from neurotide.console import say
 
 
 def export(
-    file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A recording, or a results file with spikes.")
+    ],
     output: Annotated[
-        Path, Option("--output", "-o", metavar="FILE", help="A new .fif, .edf or .vhdr file.")
+        Path,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A new .fif, .edf or .vhdr file; for spikes .csv, .txt or -annot.fif.",
+        ),
     ],
     stream: Streams = None,
 ) -> None:
-    """Write a recording as FIF, EDF or BrainVision, with its markers and gaps."""
+    """Write a recording as FIF, EDF or BrainVision; or the spikes of a results file as a table."""
+    if file.suffix.casefold() == ".nc":
+        from sinks.events import export_events
+
+        say(f"Wrote {export_events(file, output)} events to {output}")
+        return
     from sim.files import read
     from sinks import export
 

@@ -12,7 +12,13 @@ from streamer.step import Context, SignalStep
 
 @dataclass(kw_only=True)
 class Pick(SignalStep):
-    """Keeps `channels`, in the order given, less the names and types in `exclude`."""
+    """Keeps `channels`, in the order given.
+
+    Attributes
+    ----------
+    exclude
+        Names and types to leave out.
+    """
 
     use = "pick"
     exclude: list[str] = field(default_factory=list)

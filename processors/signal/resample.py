@@ -23,6 +23,11 @@ class Resample(SignalStep):
 
     Output sample m lies m / `rate` seconds after the stream's first sample. Trigger channels are
     not filtered: each output takes the largest code since the one before, so no pulse is lost.
+
+    Attributes
+    ----------
+    rate
+        Samples a second.
     """
 
     use = "resample"

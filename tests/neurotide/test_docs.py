@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import neurotide
+from neurotide import _settings_page
 from neurotide.pipeline import load
 from tests.support import make_raw
 
@@ -33,3 +34,7 @@ def test_the_example_step_works():
     exec(code, names)
     results = neurotide.analyze(make_raw(np.tile([1e-6, 3e-6], (300, 1)), 100), [names["Spread"]()])
     np.testing.assert_allclose(results["spread"]["spread"], np.full(300, 1e-6))
+
+
+def test_the_settings_page_is_what_the_code_gives():
+    assert (ROOT / "docs/settings.md").read_text(encoding="utf-8") == _settings_page.page()
