@@ -80,7 +80,7 @@ def eeg(rng, seconds):
 STUDIES = {
     "102 magnetometers, the paper's noise": (partial(meg, "mag", False, 5), 49),
     "the same, `periodic` fit": (partial(meg, "mag", False, 1), 49, "periodic"),
-    "306 channels, with sensor noise": (partial(meg, ("mag", "grad"), True, 2), 35),
+    "306 channels, with sensor noise": (partial(meg, ("mag", "grad"), True, 1), 49),
     "real EEG, 64 channels at 160 Hz": (eeg, 18),
 }
 

@@ -62,6 +62,8 @@ def main():
             memory = max(memory, run.memory_info().rss)
             with contextlib.suppress(psutil.TimeoutExpired):
                 replay.wait(0.02)
+    if not all(delays.values()):
+        sys.exit("The pipeline gave no results.")
     _common.table(
         f"From the peak to a subscriber, for {SPIKES} spikes, in {memory / 1e9:.2f} GB at most",
         ["step", "results", "median", "longest"],

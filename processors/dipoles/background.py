@@ -29,7 +29,6 @@ _HIGHEST = 300.0  # Hz
 _SPIKE_BAND = 60.0  # Hz, where a typical spike's spectrum has fallen to 1/e
 _FLOOR = 0.005  # of the noise at 10–40 Hz: no frequency is trusted more than this allows
 _LOUD = 4.0  # times the median power: a segment with an artefact or a spike
-_FEWEST_SAMPLES = 8
 _SHRINKAGE = 0.001
 _WORTH = 20  # independent samples in a segment, within the spike band
 
@@ -187,32 +186,29 @@ class Background:
         self._sensors, self._segments = sensors, segments
         most = SEGMENTS + RENEWAL + math.ceil(late / (2 * REACH)) + 2
         self._kept: deque[tuple[int, Spectrum]] = deque(maxlen=most)
-        self._latest: tuple[int, Noise] | None = None
+        self._made: dict[tuple[int, ...], Noise] = {}
 
     def add(self, start: int, window: Floats) -> None:
         self._kept.append((start, self._segments.spectrum(window).astype(np.complex64)))
 
-    def before(self, peak: int, events: Sequence[int], baseline: Floats) -> Noise:
-        """The noise for the event at sample `peak`, from segments that hold none of `events`.
-
-        Where there is none, it comes from the `baseline` (sample, channel) just before it.
-        """
+    def before(self, peak: int, events: Sequence[int]) -> Noise | None:
+        """The noise for an event at sample `peak`, from segments that hold none of `events`."""
         length = self._segments.length
         count = max(0, peak - round(GUARD * self._segments.rate)) // length
         # The first estimates are poor, so they are renewed sooner.
         step = RENEWAL if count >= RENEWAL else max(1, 2 ** count.bit_length() // 4)
         end = count // step * step * length
-        if self._latest is not None and self._latest[0] == end:
-            return self._latest[1]
         kept = [entry for entry in self._kept if entry[0] + length <= end][-SEGMENTS:]
         middles = np.array([start + length // 2 for start, _ in kept])
-        apart = abs(middles[:, None] - np.array(events)).min(axis=1, initial=length)
-        free = apart > 0.55 * length
+        free = abs(middles[:, None] - np.array(events)).min(axis=1, initial=length) > 0.55 * length
         if 5 * free.sum() < len(free):  # a long burst: the quieter segments have to do
             free[:] = True
-        spectra = [spectrum for (_, spectrum), ok in zip(kept, free, strict=True) if ok]
-        if spectra:
-            self._latest = (end, noise_of(self._sensors, self._segments, np.array(spectra)))
-            return self._latest[1]
-        covariance = np.cov(baseline.T) if len(baseline) >= _FEWEST_SAMPLES else None
-        return Noise.unknown(self._sensors, self._segments, covariance)
+        key = tuple(middles[free].tolist())
+        if key and key not in self._made:
+            spectra = np.array(
+                [spectrum for (_, spectrum), ok in zip(kept, free, strict=True) if ok]
+            )
+            # An event that is still on its way may need the one before.
+            self._made = dict([*self._made.items()][-1:])
+            self._made[key] = noise_of(self._sensors, self._segments, spectra)
+        return self._made.get(key)

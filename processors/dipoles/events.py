@@ -10,6 +10,7 @@ import numpy as np
 
 from processors.dipoles.background import GUARD, REACH, Background, Noise, Segments, Spectrum
 from processors.dipoles.clusters import Clusters
+from processors.dipoles.music import Locator
 from processors.head import Head, load_head
 from streamer.chunk import Chunk
 from streamer.errors import NeurotideError, log, suggest
@@ -25,6 +26,8 @@ Row = dict[str, Any]
 _SLOWEST = 50.0  # samples a second
 _CORE = 0.025  # s on each side of an event that must have been recorded
 _MOSTLY_GOOD = 0.1  # share of bad samples in a segment of the background
+_FEWEST_SAMPLES = 8  # before an event with no background, to weigh the sensor types
+_WARM_FROM = 4.0  # s; before that the noise is renewed too often to be made ahead
 _CORTEX = {
     "cortex_position": Variable(("vertex", "xyz"), "float32", "m", display=True),
     "cortex_normal": Variable(("vertex", "xyz"), "float32", display=True),
@@ -103,6 +106,12 @@ class EventStep(Step):
         self._peaks: deque[int] = deque(maxlen=1000)
         self._markers: set[str] = set()
         self._skipped = 0
+        self._positions, self._locate = head.cortex.positions, Locator(head.free)
+        self._locates = (
+            not self.inputs or "position" not in context.schema(self.inputs[0]).variables
+        )
+        self._live = context.recording is None
+        self._foreseen: Noise | None = None
         cortex = head.cortex
         shown = cortex.positions, cortex.normals, cortex.depth, cortex.hemisphere, cortex.triangles
         self._news: dict[str, Array] = {"skipped": np.array(0)} | {
@@ -144,7 +153,18 @@ class EventStep(Step):
             segment = self._history.window(stop - length, stop)
             if segment is not None and segment.mask().mean() < _MOSTLY_GOOD:
                 self._background.add(segment.start, segment.data)
-        return self._drain(self._history.stop - self._segments.half)
+        result = self._drain(self._history.stop - self._segments.half)
+        if self._live and result is None and chunk.stop > _WARM_FROM * self._rate:
+            self._look_ahead()
+        return result
+
+    def _look_ahead(self) -> None:
+        """Make what the next event will need, a part at a time, so that it need not wait for it."""
+        soon = self._history.stop + round(GUARD * self._rate)
+        noise = self._background.before(soon, list(self._peaks))
+        if noise is not None and noise is self._foreseen and self._locates:
+            self._locate.prepare(noise)
+        self._foreseen = noise
 
     def receive(self, name: str, result: Result) -> Result | None:
         for row, time in enumerate(result.time):
@@ -222,8 +242,11 @@ class EventStep(Step):
         padding = ((held.start - start, stop - held.stop), (0, 0))
         spectrum = segments.spectrum(np.pad(held.data, padding, "edge"))
         spectrum *= np.exp(2j * np.pi * segments.freqs * (time - peak / self._rate))[:, None]
-        baseline = held.data[: max(0, peak - guard - held.start)]
-        noise = self._background.before(peak, list(self._peaks), baseline)
+        noise = self._background.before(peak, list(self._peaks))
+        if noise is None:
+            baseline = held.data[: max(0, peak - guard - held.start)]
+            covariance = np.cov(baseline.T) if len(baseline) >= _FEWEST_SAMPLES else None
+            noise = Noise.unknown(self._sensors, segments, covariance)
         values = self._fit(Event(spectrum, noise, given))
         bad = held.bad is not None or len(held) < segments.length
         return {**(values or {}), "fitted": values is not None, "bad": bad}

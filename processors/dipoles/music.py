@@ -1,6 +1,7 @@
 """RAP-MUSIC (Mosher and Leahy 1999, doi:10.1109/78.740118) with free orientations."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -83,12 +84,15 @@ class Locator:
 
     def __init__(self, free: Singles) -> None:
         self._free = free
-        self._music: Music | None = None
+        self._scanners: WeakKeyDictionary[Noise, Music] = WeakKeyDictionary()
+
+    def prepare(self, noise: Noise) -> Music:
+        if noise not in self._scanners:
+            self._scanners[noise] = Music(self._free, noise.whitener)
+        return self._scanners[noise]
 
     def __call__(self, spectrum: Spectrum, noise: Noise) -> tuple[Dipole, float]:
         """The dipole, turned so that its moment at the peak is positive, and that moment in A·m."""
-        if self._music is None or self._music.whitener is not noise.whitener:
-            self._music = Music(self._free, noise.whitener)
         white = spectrum @ noise.whitener.T
         spans, strengths, courses = np.linalg.svd(noise.spike_window(white), full_matrices=False)
         # What the background alone reaches in such a window is not a source.
@@ -99,7 +103,7 @@ class Locator:
         spans, strengths, turn = np.linalg.svd(signal, full_matrices=False)
         active = max(1, int((strengths > _WEAKEST * strengths[0]).sum()))
         mixes = courses[:count].T @ (courses[:count] * near) @ turn[:active].T
-        dipoles = self._music.scan(spans[:, :active])
+        dipoles = self.prepare(noise).scan(spans[:, :active])
         fields = np.column_stack([dipole.topography for dipole in dipoles])
         alone = noise.segments.signal(white, SPIKE_TIMES) @ (
             fields / np.linalg.norm(fields, axis=0)

@@ -7,7 +7,6 @@ from msgspec import Meta
 
 from processors.dipoles.clusters import TABLE
 from processors.dipoles.events import Event, EventStep, Row
-from processors.dipoles.music import Locator
 from streamer.result import Schema, Variable
 from streamer.step import Context, Count
 
@@ -30,8 +29,7 @@ class Dipoles(EventStep):
     cluster_size: Count = 10
 
     def setup(self, context: Context) -> Schema:
-        head = self._prepare(context, context.nearest("spikes"))
-        self._positions, self._locate = head.cortex.positions, Locator(head.free)
+        self._prepare(context, context.nearest("spikes"))
         rows = {
             "position": Variable(("time", "xyz"), "float64", "m", "in the head frame"),
             "orientation": Variable(("time", "xyz"), about="of the current at the peak"),

@@ -9,7 +9,6 @@ from msgspec import Meta
 from processors.dipoles import clusters
 from processors.dipoles.background import Noise
 from processors.dipoles.events import Event, EventStep, Row
-from processors.dipoles.music import Locator
 from processors.dipoles.step import Dipoles
 from processors.waves.fit import ONSETS, RESOLVED, SPEEDS, WaveFitter
 from processors.waves.paths import NODES
@@ -84,7 +83,6 @@ class Waves(EventStep):
                 f"{self.head} has no cortical surface for a wave to travel on. Make a head model "
                 "with `neurotide head`."
             )
-        self._positions, self._locate = head.cortex.positions, Locator(head.free)
         self._fitter = WaveFitter(head, speeds, self.course)
         self._fits: list[tuple[float, int, bool]] = []
 

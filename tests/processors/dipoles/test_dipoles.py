@@ -39,6 +39,8 @@ def test_markers_give_what_their_times_do_for_any_chunking():
     for chunk in (7, 999):
         by_marker = neurotide.analyze(raw, [{"use": "dipoles", "at": "spike"}], chunk=chunk)
         assert_same(by_marker["dipoles"], by_time)
+    # Without a recording the step takes the stream for live, and prepares the noise ahead.
+    assert_same(feed(raw, [{"use": "dipoles", "at": times}], (40, 0, 61))["dipoles"], by_time)
 
 
 def test_each_time_gives_one_row_even_in_a_gap_or_past_the_end(caplog):
