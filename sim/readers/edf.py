@@ -120,6 +120,8 @@ class _Records:
     def read(self, start: int, stop: int) -> Floats:
         most, header = self._most, self._header
         first, last = start // most, -(-stop // most)
+        if last == first + 1 and not self._interpolate:
+            return self._within(first, start - first * most, stop - start)
         if self._interpolate:
             # The records around count too, so that the values do not depend on the piece.
             margin = -(-self._interpolate.reach // min(c.samples for c in self._channels))
@@ -132,7 +134,8 @@ class _Records:
         start, stop = start - first * most, stop - first * most
         out = np.empty((len(self._channels), stop - start))
         for row, channel, trigger in zip(out, self._channels, self._triggers, strict=True):
-            values = self._values(records, channel)
+            cells = records[:, channel.at : channel.at + channel.samples * header.width]
+            values = self._values(cells, channel)
             if channel.samples == most:
                 row[:] = values[start:stop]
                 continue
@@ -143,9 +146,18 @@ class _Records:
                 row[:] = self._interpolate(values[:, None], steps / most)[:, 0]
         return out.T
 
-    def _values(self, records: Any, channel: Channel) -> Floats:
-        width = self._header.width
-        cells = records[:, channel.at : channel.at + channel.samples * width].reshape(-1, width)
+    def _within(self, record: int, start: int, count: int) -> Floats:
+        """Part of one record, which in some files is the whole recording."""
+        header, out = self._header, np.empty((len(self._channels), count))
+        with self._path.open("rb") as file:
+            for row, channel in zip(out, self._channels, strict=True):
+                file.seek(header.size + record * header.record_size + channel.at)
+                file.seek(start * header.width, 1)
+                row[:] = self._values(np.frombuffer(file.read(count * header.width), "u1"), channel)
+        return out.T
+
+    def _values(self, content: Any, channel: Channel) -> Floats:
+        cells = content.reshape(-1, width := self._header.width)
         if width == 2:
             counts = np.ascontiguousarray(cells).view("<i2")[:, 0]
         else:

@@ -30,15 +30,16 @@ def recognise(path: Path) -> tuple[Path, str]:
     if path.is_dir():
         if ending in (".ds", ".mff", ".mefd"):
             return path, _ENDINGS.get(ending, "other")
+        runs = [other for other in path.iterdir() if other.is_file() and _ends_as_4d(other)]
+        if len(runs) == 1 and any(path.glob("*config*")):
+            return runs[0], "4d"
         raise NeurotideError(f"{path} is a folder. Choose the recording in it.")
     if path.parent.suffix == ".ds" and ending in (".meg4", ".res4"):
         return path.parent, "ctf"
     if not path.is_file():
         raise NeurotideError(f"{path} is a pipe or a device. Save the recording as a file.")
     with path.open("rb") as file:
-        start, size = file.read(4096), file.seek(0, 2)
-        file.seek(max(0, size - 8))
-        end = file.read()
+        start = file.read(4096)
     if not start:
         raise ValueError("it is empty")
     for kind, mark in _MARKS.items():
@@ -54,10 +55,10 @@ def recognise(path: Path) -> tuple[Path, str]:
         raise NeurotideError(f"{path} holds electrode positions. Give it to --montage.")
     if known := _ENDINGS.get(".fif.gz" if path.name.casefold().endswith(".fif.gz") else ending):
         return path, known
-    return path, _by_elimination(path, start, size, end)
+    return path, _by_elimination(path, start)
 
 
-def _by_elimination(path: Path, start: bytes, size: int, end: bytes) -> str:
+def _by_elimination(path: Path, start: bytes) -> str:
     from mne.io._read_raw import split_name_ext
 
     ending = split_name_ext(path)[1]
@@ -72,10 +73,20 @@ def _by_elimination(path: Path, start: bytes, size: int, end: bytes) -> str:
         )
     if ending and (ending != ".txt" or start.startswith(b"BOXY")):
         return "other"
-    # A 4D/BTi file ends with the place of its header.
-    if 0 < int.from_bytes(end, "big") & 0x7FFFFFFF < size - 100 and not any(end[:3]):
+    if _ends_as_4d(path):
         return "4d"
+    if re.search(r"(^|_)(config|hs)(_|$)", path.name):
+        raise NeurotideError(f"{path} is part of a 4D/BTi recording. Choose the data file.")
     raise unknown(path)
+
+
+def _ends_as_4d(path: Path) -> bool:
+    """A 4D/BTi data file ends with the place of its header."""
+    with path.open("rb") as file:
+        size = file.seek(0, 2)
+        file.seek(max(0, size - 8))
+        end = file.read()
+    return 0 < int.from_bytes(end, "big") & 0x7FFFFFFF < size - 100 and not any(end[:3])
 
 
 def unknown(path: Path) -> NeurotideError:

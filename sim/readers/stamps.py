@@ -134,7 +134,7 @@ def _steps(stamps: Floats) -> Gaps:
     near = jumps[abs(jumps) <= 0.6]
     usual = np.sort(np.unique(near.round(2), return_counts=True)[1])[-4:].sum()
     least = 0.6 if usual > 0.95 * len(near) > 0.5 * len(jumps) else 4.0
-    backs = np.flatnonzero((jumps < -1.5) & (rises(-residuals) > max(1.5, least))) + 1
+    backs = np.flatnonzero((jumps < -least) & (rises(-residuals) > least)) + 1
     gaps = dict.fromkeys(backs.tolist(), 0)
     # Without the moves backwards, which would hide the gaps around them.
     undone = np.zeros(len(stamps))

@@ -10,7 +10,7 @@ from sim.readers.table_cells import is_clock, is_missing, is_number, number
 from sim.readers.table_layout import Layout
 from streamer.chunk import Floats
 from streamer.declaration import Entry
-from streamer.errors import listed, log
+from streamer.errors import NeurotideError, listed, log
 from streamer.labels import type_from_label
 from streamer.units import to_si
 
@@ -25,7 +25,7 @@ _OTHER_UNITS = (
     r"%|g|mg|°.*|deg.*|bpm|hz|k?ohms?|k?ω|[uμ]s|m/s.*|rad/s|dps|mmhg|a\.?u\.?|counts?|raw"
 )
 _TIME = re.compile(
-    r"(\w+ )?(t|times?|time ?stamps?|date ?time|zeit|temps|tiempo|tempo|tijd|elapsed)( .*)?"
+    r"(\w+ )?(times?|time ?stamps?|date ?time|zeit|temps|tiempo|tempo|tijd|elapsed)( .*)?"
 )
 _COUNTER = re.compile(
     r"|#|n|no|nr|id|idx|index|row|unnamed 0|(sample|packet|package|frame)s? ?"
@@ -33,12 +33,15 @@ _COUNTER = re.compile(
 )
 _MARKER = re.compile(
     r"(markers?|events?|triggers?|trig|stim|stimulus|stimulation|annotations?|labels?|class"
-    r"|condition|comments?|notes?|elements)( ?(\d+|channel|id|code|type|name|value))?"
+    r"|condition|comments?|notes?|elements)( ?(\d+|channel|id|code|type|name|value( int)?))?"
 )
+_ABOUT_MARKERS = re.compile(r"(event|marker) (date|duration|index|onset)")
+_ELECTRODE = re.compile(r"[a-z]{1,3}z|.*(\d|v[)\]]?|e[ecmox]g).*", re.I)
+_TAKEN_FOR_TIME = "%s: the first column rises evenly, and is taken for time."
 _RATE = re.compile(
-    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|s?rate|sfreq|fs)\b(?: ?[(\[]hz[)\]])?[\s:=,;\"]*"
-    r"(\d+(?:[.,]\d+)?) ?(k?)",
-    re.I,
+    r"(?:\bsampl(?:e|ing)[ _]?(?:rate|freq\w*)|^\W*rate|\bsrate|\bsfreq|\bfs)\b"
+    r"(?: ?[(\[]hz[)\]])?[ \t:=,;\"]*(\d+(?:[.,]\d+)?) ?(k?)",
+    re.I | re.M,
 )
 _UNIT = re.compile(
     r"\b(?:units?[\s:=,;\"]+|in |\(|\[)((?:micro|milli|nano)?volts?|[uµμmn]v|v(?=[\s,;)\]]*$))\b",
@@ -82,6 +85,8 @@ def find_columns(path: Path, layout: Layout) -> Columns:
         doubtful = re.fullmatch(r"[1-9][.,]\d{3}", stated[1]) and not stated[2]
         columns.rate = rate if 0 < rate < 1e7 and not doubtful else None
     if columns.time is not None:
+        if len(steps := np.diff(values_of(layout, columns.time))) and np.median(steps) < 0:
+            raise NeurotideError(f"The times in {path} run backwards. Sort it, earliest first.")
         columns.clock = any(map(is_clock, layout.columns[columns.time]))
         columns.seconds = 1.0 if columns.clock else columns.seconds or _unix(layout, columns.time)
     return columns
@@ -129,13 +134,13 @@ def _label_and_unit(name: str) -> tuple[str, str]:
     elif match := re.fullmatch(r"(.+?)(\s*/\s*| in |[\s_,.-]+)([^\W\d_]+)", name, re.I):
         unit, stated = match[3], match[2].strip().casefold() in ("/", "in")
         volts = (to_si(unit) or (0, ""))[1] == "V" and (stated or len(unit) > 1)
-        if volts or (unit.casefold() in _SECONDS and _TIME.fullmatch(_key(match[1]))):
+        if volts or (unit.casefold() in _SECONDS and _is_time(_key(match[1]), "")):
             return match[1], unit
     return name, ""
 
 
 def _key(label: str) -> str:
-    return re.sub(r"[\s_.:()]+", " ", label.casefold()).strip()
+    return re.sub(r"[\s_.:()]+|(?<=[a-z])(?=[A-Z])", " ", label).casefold().strip()
 
 
 def _named(path: Path, layout: Layout) -> Columns:
@@ -145,6 +150,8 @@ def _named(path: Path, layout: Layout) -> Columns:
         columns.maker = "OpenBCI"
     elif "raw tp9" in keys:
         columns.maker = "Mind Monitor"
+    elif "eeg counter" in keys:
+        columns.maker = "Emotiv"
     elif keys[:5] == ["timestamps", "tp9", "af7", "af8", "tp10"]:
         columns.maker = "muse-lsl"
     stated = _UNIT.search(layout.title)
@@ -153,13 +160,14 @@ def _named(path: Path, layout: Layout) -> Columns:
         label, unit = _label_and_unit(name)
         unit = unit or (layout.units[k] if k < len(layout.units) else "")
         key, text = _key(label), _is_text(cells)
-        if not name and not any(cells):
+        if (not name and not any(cells)) or _ABOUT_MARKERS.fullmatch(key):
             continue
-        timed = key in _SECONDS or (_TIME.fullmatch(key) and not re.match(r"t \d|.+ t$", key))
-        if any(map(is_clock, cells[:3])) or (
-            timed and not text and (key != "t" or unit.casefold() in ("", *_SECONDS))
-        ):
-            times.append((text, k, _SECONDS.get(unit.casefold() or key)))
+        if text and key in ("channel", "electrode", "sensor"):
+            raise NeurotideError(
+                f"{path} lists its channels in the column '{name}'. Save it with a column for each."
+            )
+        if any(map(is_clock, cells[:3])) or (not text and _is_time(key, unit)):
+            times.append((text, k, _SECONDS.get(unit.casefold() or key.rpartition(" ")[2])))
         elif _COUNTER.fullmatch(key) and not text and (name or _rises_evenly(layout, k)):
             columns.counter = k if columns.counter is None else columns.counter
         elif _MARKER.fullmatch(key) and not to_si(unit):
@@ -170,6 +178,11 @@ def _named(path: Path, layout: Layout) -> Columns:
             left.append(name)
         elif entry := _channel(columns.maker, label, unit, usual):
             columns.channels[k] = entry
+    first = columns.channels.get(0)
+    if not times and first and _may_be_time(layout) and not _ELECTRODE.fullmatch(layout.names[0]):
+        times.append((False, 0, None))
+        log.warning(_TAKEN_FOR_TIME, path.name)
+        del columns.channels[0]
     if times:
         _, columns.time, columns.seconds = min(times, key=lambda time: time[:2])
     if columns.maker == "OpenBCI" and keys[-3:-1] == ["timestamp", "other"]:  # version 5
@@ -183,12 +196,26 @@ def _named(path: Path, layout: Layout) -> Columns:
     return columns
 
 
+def _is_time(key: str, unit: str) -> bool:
+    if unit:
+        return unit.casefold() in _SECONDS or (key != "t" and bool(_TIME.fullmatch(key)))
+    return key in _SECONDS or key == "t" or bool(_TIME.fullmatch(key))
+
+
+def _may_be_time(layout: Layout) -> bool:
+    """Of a first column that does not say so."""
+    return len(layout.columns) > 1 and _rises_evenly(layout, 0) and not _rises_evenly(layout, 1)
+
+
 def _channel(maker: str, label: str, unit: str, usual: str) -> Entry | None:
     key = _key(label)
     if maker == "Mind Monitor":  # the rest are band powers and slow sensors
         if key.startswith("raw "):
             return Entry(label[4:], "eeg", usual)
         return Entry(label, "misc", usual) if key.startswith("aux") else None
+    if maker == "Emotiv":  # the rest tell of contact, motion and the battery
+        site = re.fullmatch(r"EEG\.([A-Z][A-Za-z]?(\d+|z))", label)
+        return Entry(site[1], "eeg", usual) if site else None
     if maker == "OpenBCI" and not key.startswith(("exg", "eeg")):
         if key == "not used":
             return None
@@ -252,9 +279,9 @@ def _unnamed(path: Path, layout: Layout) -> Columns:
             columns.time = k if columns.time is None else columns.time
         elif _is_text(cells):
             columns.markers.append(k)
-        elif not k and len(layout.columns) > 1 and _rises_evenly(layout, 0):
+        elif not k and _may_be_time(layout):
             columns.time, columns.seconds = 0, _SECONDS.get(unit.casefold())
-            log.warning("%s: the first column rises evenly, and is taken for time.", path.name)
+            log.warning(_TAKEN_FOR_TIME, path.name)
         elif any(cells):
             columns.channels[k] = Entry(unit=unit or (stated[1] if stated else ""))
     return columns

@@ -96,25 +96,33 @@ def _layout(path: Path, lines: list[str], separator: str) -> Layout:
     def is_values(row: list[str]) -> bool:
         cells = [row[k] for k in numeric if k < len(row)]
         filled = [cell for cell in cells if not is_missing(cell)]
-        return 2 * len(filled) > len(numeric) and 2 * sum(map(_is_value, filled)) > len(filled)
+        whole = len(cells) == len(numeric) and 2 * len(filled) > len(numeric)
+        return whole and 2 * sum(map(_is_value, filled)) > len(filled)
 
     def is_header(row: list[str]) -> bool:
         """Some channels may have whole numbers for names."""
         cells = [row[k] for k in numeric if k < len(row) and not is_missing(row[k])]
         named = [cell for cell in cells if not cell.strip().isdecimal()]
-        return bool(named) and not any(map(_is_value, named))
+        if named:
+            return not any(map(_is_value, named))
+        fractions = any(re.search(r"[.,]", cell) for cell in late[-1])
+        counted = [[str(start + k) for k in range(len(cells))] for start in (0, 1)]
+        return fractions and len(cells) > 1 and [cell.strip() for cell in cells] in counted
 
     first = next((i for i in live if is_values(rows[i])), None)
     if first is None:
         raise unknown(path)
     if first < live[-1] and is_header(rows[first]) and not _names(lines[:first], separator, width):
         first += 1
-    while first and _is_sparse(rows[first - 1], width, numeric):
-        first -= 1
+    else:
+        while first and _is_sparse(rows[first - 1], width, numeric):
+            first -= 1
     above = [line for line in lines[:first] if line.strip(f'{separator} \t"')]
     units: list[str] = []
     row = next(split(above[-1:], separator), [])
-    if _is_units(row, under_names=bool(_names(above[:-1], separator, width))):
+    if width - 1 <= len(row) <= width + 1 and _is_units(
+        row, under_names=bool(_names(above[:-1], separator, width))
+    ):
         units = ["" if is_missing(unit := cell.strip(" ()[]")) else unit for cell in row]
         above = above[:-1]
     names = _names(above, separator, width)
@@ -139,10 +147,10 @@ def _is_sparse(row: list[str], width: int, numeric: list[int]) -> bool:
 
 def _is_units(row: list[str], under_names: bool) -> bool:
     cells = [cell.strip(" ()[]") for cell in row if cell.strip()]
-    volts = any((to_si(cell) or (0, ""))[1] == "V" for cell in cells)
+    volts = sum((to_si(cell) or (0, ""))[1] == "V" for cell in cells)
     plain = all(to_si(cell) or not re.search(r"\d\d|[a-zA-Z]\d|\w{13}", cell) for cell in cells)
     repeats = len(set(cells)) < len(cells) or any(map(is_missing, cells))
-    return plain and (volts or (under_names and repeats))
+    return plain and (2 * volts > len(cells) or (under_names and (repeats or volts > 0)))
 
 
 def _names(above: list[str], separator: str, width: int) -> list[str]:

@@ -71,7 +71,10 @@ def _open(path: Path, kind: str) -> mne.io.BaseRaw:
     if kind == "fif":
         # Data that were recorded with active shielding are read, and MNE warns of them.
         return mne.io.read_raw_fif(path, allow_maxshield=True, verbose="warning")
-    raw = mne.io.read_raw(path, verbose="warning")
+    try:
+        raw = mne.io.read_raw(path, verbose="warning")
+    except IndexError:
+        raise ValueError("a part of it is missing") from None
     if kind == "brainvision":
         _check_length(path, raw)
     if kind == "gdf" and len(set(raw._raw_extras[0]["n_samps"])) > 1:

@@ -89,3 +89,14 @@ def test_mind_monitor_at_a_constant_interval(read):
     assert_signal(raw, 4, 256)
     assert raw.ch_names == sites
     assert notes_of(raw) == [(0, 0, "/muse/event/connected"), (300, 0, "/muse/elements/blink")]
+
+
+def test_emotiv(read):
+    header = ["Timestamp", "EEG.Counter", "EEG.AF3", "EEG.T7", "CQ.AF3", "MarkerValueInt"]
+    rows = [
+        [1.6e9 + i / 128, i % 128, *row, 4, "5" * (i == 9)]
+        for i, row in enumerate(VALUES[:, :2].tolist())
+    ]
+    raw = read("title:x, sampling rate:eeg_128;mot_64\n" + table(rows, header))
+    assert_signal(raw, 2, 128)
+    assert (raw.ch_names[:2], notes_of(raw)) == (["AF3", "T7"], [(9, 0, "5")])

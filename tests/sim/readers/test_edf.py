@@ -25,6 +25,7 @@ def test_each_record_of_a_discontinuous_file_lies_at_its_time(read, pauses, kind
     expected = np.zeros(indices[-1] + 50)
     expected[indices[:, None] + np.arange(50)] = counts * 1e-7
     np.testing.assert_allclose(raw.get_data()[0], expected, atol=1e-15)
+    np.testing.assert_allclose(raw.get_data(start=7, stop=20)[0], expected[7:20], atol=1e-15)
     gaps = [(at + 50, lost, GAP) for at, lost in zip(indices, pauses, strict=False) if lost]
     assert notes_of(raw) == [*gaps, (indices[-1] + 10, 0, "é")]
 

@@ -66,7 +66,7 @@ def test_4d_finds_its_companions_under_either_name(data, tmp_path):
         neurotide.read(usual)
     shutil.copyfile(files[1], tmp_path / "config")
     shutil.copyfile(files[2], tmp_path / "hs_file")
-    for ours in map(neurotide.read, (files[0], usual)):
+    for ours in map(neurotide.read, (files[0], usual, tmp_path)):
         np.testing.assert_array_equal(ours.get_data(), theirs.get_data())
         assert len(ours.info["dig"]) == len(theirs.info["dig"])
 
@@ -125,6 +125,8 @@ def test_the_matlab_recording(data):
         ("formats/edf/SC4001EC-Hypnogram.edf", "annotations and no signal"),
         ("formats/muse/mind_monitor.csv", "a row every 1 s.* Constant"),
         ("formats/eeglab/eeglab_chan32.locs", "--montage"),
+        ("meg/4d/test_config_linux", "part of a 4D/BTi recording"),
+        ("meg/4d/test_hs_linux", "part of a 4D/BTi recording"),
         ("meg/sample/sample_audvis-cov.fif", "no continuous signal"),
         ("meg/sample/sample_audvis_trunc-trans.fif", "no continuous signal"),
     ],

@@ -58,6 +58,9 @@ def test_any_way_of_saving_gives_the_clean_result(
     [
         ("t", (np.arange(600) / 256).round(3), 256),
         ("Time (ms)", (np.arange(600) / 0.512).round(), 512),
+        ("Tid (s)", np.arange(600) / 250, 250),
+        ("Czas", np.arange(600) / 250, 250),
+        ("TimeMs", np.arange(600) * 4, 250),
         ("time_ms", np.arange(600) * 4, 250),
         ("seconds", (np.arange(600) / 300.307).round(7), 300.307),
         ("time", (np.arange(3000) / 250).round(2), 250),
@@ -134,6 +137,15 @@ def test_what_is_assumed_is_said(read, caplog):
     assert "time stamps show 250 Hz" in caplog.text
 
 
+def test_numbers_may_name_the_columns(read):
+    assert_clean(read(",0,1\n" + table(rows(range(60))), rate=250), names=("0", "1"))
+
+
+def test_columns_that_are_aligned_with_spaces(read):
+    lines = [f"{t:10.3f} {a:13.2f} {b:12.2f}\n" for t, a, b in rows(np.arange(60) / 250)]
+    assert_clean(read("  Time (s)  EEG Fp1 (uV)  EEG O2 (uV)\n" + "".join(lines)))
+
+
 def test_columns_keep_their_own_units_and_types(read):
     header = "Cz (mV);EOG_V;T (°C);Pulse [bpm];T3;Trigger\n"
     raw = read(header + "1.234,5;−2;36,6;60;4;0\n" * 2 + "1,5;2;36,6;60;4;7\n" * 2, rate=100)
@@ -160,6 +172,9 @@ def test_missing_values_a_cut_last_line_and_remarks_are_reported(read, caplog):
         ("t,Cz\n0,1\n0.01,2,5\n0.02,1\n0.03,4\n", "line 3 has 3 cells"),
         ("Cz,Pz\n1,5,2,5\n1,25,3,75\n", "names 2 columns .* rows have 4"),
         ("Cz,Pz\n1,2\n#DIV/0!,2\n1,2\n", "line 3: '#DIV/0!'"),
+        ("t,Cz\n0.02,1\n0.01,2\n0,3\n", "run backwards"),
+        ("t,channel,value\n0,Cz,1\n0,Pz,2\n", "lists its channels in the column"),
+        ("Stimulation rate: 10 Hz\nCz,Pz\n1.5,2\n2,3\n", "states no sampling rate"),
         ("1,5\n2,25\n3,5\n", "one number or two"),
         ("Cz\tPz\n1,234\t5\n987\t6\n", "decimals or thousands"),
         (table(VALUES[:100].T.tolist()), "rows seem to be channels"),
