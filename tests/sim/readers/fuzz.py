@@ -5,6 +5,7 @@ A read must give a recording or a refusal of the reader's own, soon and in littl
 
 import logging
 import random
+import struct
 import sys
 import tempfile
 import time
@@ -16,6 +17,7 @@ import numpy as np
 
 import neurotide
 import sim.files
+from processors.head.brainsuite import read_dfs
 from tests.sim.readers.writers import edf, table, xdf_parts
 
 MEMORY = 512 << 20  # bytes of address space, beyond what the libraries take
@@ -33,7 +35,12 @@ def seeds():
     header = ["time (s)", "Fp1 (µV)", "O2", "marker"]
     board = [[(250 + i) % 256, *[i + 0.5] * 12, 1.7e9 + i / 200, 0] for i in range(40)]
     old = [[i, *[i + 0.5] * 7, f"23:59:59.{5 * i:03}"] for i in range(40)]
+    corners = (
+        np.array([[0, 1, 2], [1, 2, 3]], "<i4").tobytes() + np.eye(4, 3, dtype="<f4").tobytes()
+    )
     return {
+        "a.dfs": (b"DFS_LE v2.0\0" + struct.pack("<5i", 184, 0, 0, 2, 4)).ljust(184, b"\0")
+        + corners,
         "a.edf": edf({"Cz": counts, "Pz": counts}, [0, 1, 5, 6], [(0.5, "go")]),
         "a.bdf": edf({"Cz": counts, "Status": counts}, [0, 1, 5, 6], kind="BDF+D"),
         "a.xdf": b"".join(xdf_parts(3)),
@@ -70,6 +77,10 @@ def only_our_own(path, error, original=sim.files.unreadable):
 
 def attempt(path):
     try:
+        if path.suffix == ".dfs":
+            positions, triangles = read_dfs(path)
+            assert np.isfinite(positions[triangles]).all()
+            return "read"
         raw = neurotide.read(path)
     except neurotide.NeurotideError:
         return "refused"
