@@ -86,7 +86,7 @@ def row(name, detector, raws, spiked, pipeline):
     shares = []
     for copies in spiked:
         each = np.concatenate([hits(copy, pipeline)[0] for copy in copies])
-        shares.append(f"{each.mean():.0%}")
+        shares.append(f"{each.mean():.1%}")
     false = sum(len(found(raw, pipeline)) for raw in raws)
     minutes = sum(raw.duration - WARM_UP * (pipeline is not ASPIRE) for raw in raws) / 60
     return [name, detector, len(each), *shares, f"{false / minutes:.2f} ({false} in all)"]
