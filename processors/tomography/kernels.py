@@ -6,7 +6,7 @@ nodes' g: three numbers for each, whatever the number of channels. (LLᵀ)⁺, h
 not depend on the pattern. It is computed for a box when a search first comes there.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -26,7 +26,13 @@ _CORNER = 21  # of a stencil's nodes, the one at the box's first cell
 LANES = 32  # rows are padded to a multiple of it, which leaves no scalar end to a vector loop
 _kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 # Those that only other kernels call are compiled into them, and need no wrapper for Python.
-_part = njit(fastmath=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_part = njit(
+    forceinline=True,
+    fastmath=True,
+    error_model="numpy",
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+)
 
 
 class Tables(NamedTuple):
@@ -61,14 +67,18 @@ def fields_at(tables: Tables, cells: Indices) -> Singles:
 
 
 @_part
-def _blend(out: Singles, rows: Singles, at: Numbers, taps: Singles) -> None:
-    a, b, c, d = rows[at[0]], rows[at[1]], rows[at[2]], rows[at[3]]
-    wa, wb, wc, wd = taps[0], taps[1], taps[2], taps[3]
-    for i in range(len(out)):
-        out[i] = wa * a[i] + wb * b[i] + wc * c[i] + wd * d[i]
+def _blend(out: Singles, rows: Singles, at: Numbers, taps: Singles, step: int) -> None:
+    """Interpolate along the first axis of the 4 × n `rows` that `at` names, into n rows of `out`."""
+    count = len(at) // 4
+    wa, wb, wc, wd = taps[step, 0], taps[step, 1], taps[step, 2], taps[step, 3]
+    for n in range(count):
+        a, b = np.uint64(at[n]), np.uint64(at[n + count])
+        c, d = np.uint64(at[n + 2 * count]), np.uint64(at[n + 3 * count])
+        for i in range(out.shape[1]):
+            out[n, i] = wa * rows[a, i] + wb * rows[b, i] + wc * rows[c, i] + wd * rows[d, i]
 
 
-Symmetric = tuple[float, float, float, float, float, float]
+Symmetric = tuple[Any, Any, Any, Any, Any, Any]  # xx xy xz yy yz zz
 
 
 @_part
@@ -92,14 +102,20 @@ def _weakest(m: Symmetric) -> tuple[float, float, float]:
 
 
 @_part
-def _invert(field: Singles, directions: int, out: Singles) -> None:
-    """The metric of one cell's flattened lead field."""
-    count = len(field) // 3
-    fx, fy, fz = field[:count], field[count : 2 * count], field[2 * count :]
+def _gram(field: Singles) -> Symmetric:
+    """LLᵀ of a cell's lead field (1, xyz, row)."""
     xx = xy = xz = yy = yz = zz = np.float32(0)
-    for c in range(count):
-        xx, xy, xz = xx + fx[c] * fx[c], xy + fx[c] * fy[c], xz + fx[c] * fz[c]
-        yy, yz, zz = yy + fy[c] * fy[c], yz + fy[c] * fz[c], zz + fz[c] * fz[c]
+    for c in range(field.shape[2]):
+        x, y, z = field[0, 0, c], field[0, 1, c], field[0, 2, c]
+        xx, xy, xz = xx + x * x, xy + x * y, xz + x * z
+        yy, yz, zz = yy + y * y, yz + y * z, zz + z * z
+    return xx, xy, xz, yy, yz, zz
+
+
+@_part
+def _invert(gram: Symmetric, directions: int) -> Symmetric:
+    """The pseudo-inverse on the strongest `directions`."""
+    xx, xy, xz, yy, yz, zz = gram
     scale, floor = 1 / (np.float64(xx + yy + zz) + 1e-30), _FLOOR
     m = (xx * scale, xy * scale, xz * scale, yy * scale, yz * scale, zz * scale)
     x = y = z = weak = 0.0
@@ -114,29 +130,39 @@ def _invert(field: Singles, directions: int, out: Singles) -> None:
     if m[0] * a[0] + m[1] * a[1] + m[2] * a[2] < floor * (a[0] + a[3] + a[5] + floor):
         m = (m[0] + floor, m[1], m[2], m[3] + floor, m[4], m[5] + floor)
         a = _adjugate(m)
-    determinant = m[0] * a[0] + m[1] * a[1] + m[2] * a[2]
-    for i in range(6):
-        out[i] = scale * (a[i] / determinant - v[i] / (1 + weak))
+    p, q = scale / (m[0] * a[0] + m[1] * a[1] + m[2] * a[2]), scale / (1 + weak)
+    return (
+        p * a[0] - q * v[0], p * a[1] - q * v[1], p * a[2] - q * v[2],
+        p * a[3] - q * v[3], p * a[4] - q * v[4], p * a[5] - q * v[5],
+    )  # fmt: skip
 
 
-@_part
+@_kernel
 def _prepare(tables: Tables, box: int) -> None:
     """Interpolate the lead field to a box's cells, an axis at a time, and keep their metrics."""
     nodes, taps = tables.field.reshape(len(tables.field), -1), tables.taps
     work = np.empty((21, nodes.shape[1]), np.float32)
-    rows, stencil = np.arange(20, dtype=np.int32), tables.stencil[box]
-    place, side = 0, len(taps)
+    plane, line, cell, field = work[:16], work[16:20], work[20:], work[20:].reshape(1, 3, -1)
+    sixteen, stencil, metric = (
+        np.arange(16, dtype=np.int32),
+        tables.stencil[box],
+        tables.metric[box],
+    )
+    four, place, side = sixteen[:4], 0, len(taps)
     for i in range(side):
-        for n in range(16):
-            _blend(work[n], nodes, stencil[n::16], taps[i])
+        _blend(plane, nodes, stencil, taps, i)
         for j in range(side):
-            for n in range(4):
-                _blend(work[16 + n], work, rows[n:16:4], taps[j])
+            _blend(line, plane, sixteen, taps, j)
             for k in range(side):
-                if tables.inside[box, place]:
-                    _blend(work[20], work, rows[16:], taps[k])
-                    _invert(work[20], tables.directions, tables.metric[box, :, place])
+                _blend(cell, line, four, taps, k)
+                gram = _gram(field)
+                for n in range(6):
+                    metric[n, place] = gram[n]
                 place += 1
+    m, directions = metric, tables.directions
+    for i in range(place):
+        gram = (m[0, i], m[1, i], m[2, i], m[3, i], m[4, i], m[5, i])
+        m[0, i], m[1, i], m[2, i], m[3, i], m[4, i], m[5, i] = _invert(gram, directions)
     tables.ready[box] = True
 
 

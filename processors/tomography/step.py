@@ -91,7 +91,7 @@ class Tomography(Step):
         self._windows = (
             Whole(length, count)
             if self.window == "all"
-            else Sliding(length, max(1, round(self.hop * rate)), count, rate)
+            else Sliding(length, max(1, round(min(self.hop * rate, 2**62))), count, rate)
         )
         unit = _UNITS.get(space.sensors.types[0], "V")
         squared = f"({unit})^2" if "/" in unit else f"{unit}^2"
