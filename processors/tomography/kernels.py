@@ -68,7 +68,7 @@ def fields_at(tables: Tables, cells: Indices) -> Singles:
 
 @_part
 def _blend(out: Singles, rows: Singles, at: Numbers, taps: Singles, step: int) -> None:
-    """Interpolate along the first axis of the 4 × n `rows` that `at` names, into n rows of `out`."""
+    """Interpolate along the first axis of the 4 × n `rows` that `at` names, into n of `out`."""
     count = len(at) // 4
     wa, wb, wc, wd = taps[step, 0], taps[step, 1], taps[step, 2], taps[step, 3]
     for n in range(count):
