@@ -119,7 +119,8 @@ class Quality(Step):
         window, count = self._history.window(stop - self._second, stop), len(self._picks)
         if window is None or not self._probes.size:
             return np.full(count, np.nan), np.zeros(count, dtype=bool)
-        amplitudes = np.hypot(*(self._probes @ (window.data - window.data[0])))
+        terms = self._probes.reshape(-1, self._second) @ window.data
+        amplitudes = np.hypot(*terms.reshape(*self._probes.shape[:-1], count))
         lines, background = amplitudes[:, 0], np.sqrt((amplitudes[:, 1:] ** 2).mean(axis=1))
         stronger = lines.argmax(axis=0), np.arange(count)
         return lines[stronger], lines[stronger] > _PROMINENT * background[stronger]
@@ -148,4 +149,5 @@ def _probes(length: int, rate: float) -> Floats:
     freqs = np.array(mains_within(rate))[:, None] + np.array([0, *_FLANKS])
     phase = 2 * np.pi * freqs[..., None] * np.arange(length) / rate
     taper = np.sin(np.pi * np.arange(length) / length) ** 2
-    return np.stack([np.cos(phase), np.sin(phase)]) * 2 * taper / taper.sum()
+    probes = np.stack([np.cos(phase), np.sin(phase)]) * 2 * taper / taper.sum()
+    return probes - probes.mean(axis=-1, keepdims=True)  # blind to an offset

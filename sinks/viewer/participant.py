@@ -54,7 +54,7 @@ class Screen(QWidget):
         self.setWindowTitle("neurotide: feedback")
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setCursor(Qt.CursorShape.BlankCursor)
-        self.resize(720, 540)
+        self.resize(480, 360)
         self.timer = QTimer(self, timerType=Qt.TimerType.PreciseTimer)
         self.timer.timeout.connect(self.tick)
         self.timer.start(_POLL_MS)
@@ -73,6 +73,8 @@ class Screen(QWidget):
             self.row, self.message = None, f"A message could not be read: {error}"
         if self.row and self.row["phase"] != "end" and monotonic() > self._heard + _STALE:
             self.row = None
+        if self.row and not before[0]:
+            self.raise_()
         if before[0] is not self.row or before[1] != self.message:
             self.update()
 
@@ -128,7 +130,7 @@ class Screen(QWidget):
         if row["phase"] == "train" and math.isfinite(row["remaining"]):
             parts.append(f"Block {row['block']}" + f" of {self._blocks}" * bool(self._blocks))
         if row["phase"] != "baseline":
-            parts.append(f"{10 * row['score']:.0f} points")
+            parts.append(f"Points: {10 * row['score']:.0f}")
         if math.isfinite(row["remaining"]):
             parts.append("{}:{:02}".format(*divmod(math.ceil(row["remaining"]), 60)))
         return "   ·   ".join(parts)
@@ -147,10 +149,13 @@ def show(address: str, step: str | None, monitor: int | None, windowed: bool) ->
     screen = Screen(address, step)
     chosen = monitors[(monitor or 0) - 1]
     screen.setScreen(chosen)
-    screen.move(chosen.availableGeometry().topLeft())
     if windowed:
+        room = chosen.availableGeometry()
+        screen.move(room.left() + 20, room.bottom() - screen.height() - 60)
+        screen.setWindowFlag(Qt.WindowType.WindowStaysOnTopHint)  # or the viewer would hide it
         screen.show()
     else:
+        screen.setGeometry(chosen.geometry())  # also where there is no window manager
         screen.showFullScreen()
     app.exec()
     screen.close()

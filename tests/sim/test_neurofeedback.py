@@ -20,7 +20,7 @@ class Screen(Sink):
 def session(seed, sees):
     subject = scenarios.make("neurofeedback", seed)
     screen = Screen(subject if sees else None)
-    engine = Engine(load(subject.pipeline)[-1:], subject.description("subject"), [screen])
+    engine = Engine(load(subject.pipeline)[:1], subject.description("subject"), [screen])
     for piece in subject.pieces(25, 50):
         engine.feed(piece)
     return np.array(screen.values)

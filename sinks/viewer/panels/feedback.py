@@ -46,7 +46,7 @@ class FeedbackPanel(Panel):
         self._rows = Rolling()  # value, threshold, shade
         self._bins: deque[_Bin] = deque(maxlen=_MOST_BINS)
         self._newest: dict[str, Array] = {}
-        self._drawn = -math.inf
+        self._drawn, self._changes = -math.inf, -1
         self.headline = style.label()
         self.headline.setStyleSheet("font-size: 16px")
         self.now = plots.plot(plots.TIME, name)
@@ -107,8 +107,8 @@ class FeedbackPanel(Panel):
             return
         self.headline.setText(self._headline())
         self._draw_now()
-        if abs(self.view.now - self._drawn) >= 1:
-            self._drawn = self.view.now
+        if abs(self.view.now - self._drawn) >= 1 or self._changes != self.view.changes:
+            self._drawn, self._changes = self.view.now, self.view.changes
             self._draw_session()
 
     def _headline(self) -> str:

@@ -250,7 +250,7 @@ def test_by_default_meg_and_eeg_are_not_averaged():
 def test_each_preset_rewards_its_own_rhythm(preset):
     hz = {"smr": 13.5, "theta-beta": 18}.get(preset, 10)
     eeg = Eeg(68, 128, ["C3", "Cz", "C4", "O1", "O2"]).sine(hz, 10, 61)
-    (step,) = neurotide.pipeline.load(preset)[1:]
+    step = neurotide.pipeline.load(preset)[0]
     assert share(neurotide.analyze(eeg.raw(), [step])["feedback"]["rewarded"], 63, 68) > 0.6
 
 
