@@ -31,7 +31,7 @@ def _section(use: str, kind: type[AnyStep]) -> str:
         for names, text in re.findall(r"^(\w.*)\n((?: +.*\n?)+)", listing, re.MULTILINE):
             meanings |= dict.fromkeys(names.split(", "), " ".join(text.split()).replace("|", "\\|"))
     rows = [
-        f"| `{field.name}` | {_default(field)} | {meanings.get(field.name) or _mention(field.name, meanings)} |"
+        f"| `{field.name}` | {_default(field)} | {_meaning(field.name, meanings)} |"
         for field in dataclasses.fields(kind)
         if field.init and field.name not in _COMMON
     ]
@@ -41,7 +41,9 @@ def _section(use: str, kind: type[AnyStep]) -> str:
     )
 
 
-def _mention(name: str, meanings: dict[str, str]) -> str:
+def _meaning(name: str, meanings: dict[str, str]) -> str:
+    if name in meanings:
+        return meanings[name]
     return next(f"See `{other}`." for other, text in meanings.items() if f"`{name}`" in text)
 
 
