@@ -1,0 +1,81 @@
+"""What the sections on dipoles and on waves share: places in the head, and clusters."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.patches import Ellipse
+
+from neurotide.report import plots
+from neurotide.report.blocks import MOST_ROWS, Picture, number, seconds
+from neurotide.report.results import Group
+from streamer.result import Array
+
+MOST_DRAWN = 2000
+LOOSE = "#9aa5b1"
+_VIEWS = (("from above", 0, 1), ("from behind", 0, 2), ("from the right", 1, 2))
+_AXES = ("x, to the right (mm)", "y, to the front (mm)", "z, up (mm)")
+_CENTRE, _SIZE = np.array([0, 15, 45]), np.array([160, 200, 180])  # mm, of an adult's head
+
+
+def membership(group: Group) -> Array:
+    """Each drawn event's cluster: at the end if that was written, and else as known then."""
+    clusters = group.child("clusters")
+    if clusters and clusters.shape("membership") == (group.rows,):
+        return clusters.sample("membership", most=MOST_DRAWN)[0]
+    return group.sample("cluster", most=MOST_DRAWN)[0]
+
+
+def places(group: Group, at: Array, arrows: Array, full: Array, caption: str) -> Picture:
+    """Three views of the drawn events. `at` is (event, xyz) in m; `arrows` are unit vectors."""
+    member = membership(group)
+    colours = np.array([plots.colour(k) if k >= 0 else LOOSE for k in member])
+    axes, at = plots.panels(3.7, 1, 3), 1e3 * at
+    for panel, (title, i, j) in zip(axes, _VIEWS, strict=True):
+        centre = (_CENTRE[i], _CENTRE[j])
+        panel.add_patch(Ellipse(centre, _SIZE[i], _SIZE[j], color="#f1f3f6", zorder=-2))
+        faces = np.where(full, colours, "none")
+        panel.scatter(at[:, i], at[:, j], 14, facecolors=faces, edgecolors=colours, zorder=-1)
+        for tint in np.unique(colours[full]):
+            rows = full & (colours == tint)
+            ends = np.stack([at[rows], at[rows] + 12 * arrows[rows], np.nan * at[rows]], axis=1)
+            panel.plot(ends[..., i].ravel(), ends[..., j].ravel(), c=tint, lw=0.7, zorder=-1)
+        panel.set_rasterization_zorder(0)
+        panel.update_datalim([np.subtract(centre, 100), np.add(centre, 100)])
+        panel.set(title=title, xlabel=_AXES[i], ylabel=_AXES[j], aspect="equal")
+    shown = sorted(set(member.tolist()))[: len(plots.COLOURS)]
+    plots.legend(
+        axes[0].figure,
+        [f"cluster {k}" if k >= 0 else "no cluster" for k in shown],
+        [plots.colour(k) if k >= 0 else LOOSE for k in shown],
+    )
+    some = f" {len(at):,} of {group.rows:,} are drawn." * (len(at) < group.rows)
+    return plots.picture(axes[0], f"{caption} The grey head is a sketch, for scale.{some}")
+
+
+def cluster_columns(clusters: Group) -> dict[str, Any]:
+    return {
+        "cluster": clusters["cluster"],
+        "events": clusters["count"],
+        "centre x, y, z (mm)": map(point, clusters["position"]),
+        "first (s)": map(seconds, clusters["first"]),
+        "SD of times (s)": clusters["spread"],
+    }
+
+
+def event_columns(group: Group, place: str) -> dict[str, Any]:
+    """For the first events."""
+    time, at, member = group.first("time", place, "cluster", most=MOST_ROWS)
+    clusters = group.child("clusters")
+    if clusters and clusters.shape("membership") == (group.rows,):
+        (member,) = clusters.first("membership", most=MOST_ROWS)
+    return {
+        "time (s)": map(seconds, time),
+        f"{place} x, y, z (mm)": map(point, at),
+        "cluster": [number(k if k >= 0 else np.nan) for k in member],
+    }
+
+
+def point(metres: Array) -> str:
+    if not np.isfinite(metres).all():
+        return "–"
+    return ", ".join(str(round(1e3 * value)) for value in metres.tolist())

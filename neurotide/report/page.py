@@ -1,0 +1,126 @@
+"""Putting the sections together."""
+
+import base64
+import importlib
+import os
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+
+import neurotide
+from neurotide.report import plain, plots, settings, signal, steps, timing
+from neurotide.report.blocks import Block, Blocks, Facts, Note, counted, duration, number, short
+from neurotide.report.results import Group, is_live, opened
+from streamer.errors import log
+
+# The first bytes of every report, by which an earlier one is known.
+SIGNATURE = "<!DOCTYPE html>\n<!-- neurotide report -->"
+_NOT_STEPS = ("signal", "status", "gaps", "markers")
+_METHODS = {module.name for module in pkgutil.iter_modules(steps.__path__)}
+
+Maker = Callable[[Group], Blocks]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block]
+    step: str = ""
+
+
+def render(path: Path) -> str:
+    """The page for a results file."""
+    with opened(path) as root, plots.styled():
+        names = [n for n in root.children if n not in _NOT_STEPS or _is_step(root, n)]
+        sections = [
+            Section("Signal quality", _gather(signal.section, root, "signal quality")),
+            Section("Gaps and latency", _gather(timing.section, root, "gaps and latency")),
+            Section("Markers", _gather(timing.markers, root, "markers")),
+            *(_step(root, name) for name in names),
+            Section("Settings and versions", _gather(settings.section, root, "settings")),
+        ]
+        overview = _gather(_overview, root, "the run")
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    body = environment.get_template("page.html").render(
+        title=path.name, overview=overview, sections=sections, version=neurotide.__version__
+    )
+    return f"{SIGNATURE}\n{body}\n"
+
+
+def _is_step(root: Group, name: str) -> bool:
+    group = root.child(name)
+    return group is not None and "use" in group.attrs
+
+
+def _overview(root: Group) -> Blocks:
+    yield Facts(
+        {
+            "live stream" if is_live(root) else "recording": short(
+                str(root.attrs.get("source", "unknown")), 80
+            ),
+            "length": duration(root.span.length),
+            "rate": f"{root.attrs.get('rate', float('nan')):g} Hz",
+            "steps": ", ".join(str(s.get("name", s.get("use"))) for s in settings.steps_of(root)),
+        }
+    )
+    failures = root.parsed("failures", {})
+    for name, why in failures.items():
+        yield Note(f"Step '{name}' failed: {short(str(why), 1000)}", warning=True)
+    if not failures and not root.attrs.get("complete", 1):
+        yield Note(
+            "The run did not end in good order. Its last results, and the averages and tables "
+            "that are written at the end, are missing.",
+            warning=True,
+        )
+    if (gaps := root.child("gaps")) and gaps.rows:
+        lost = number(int(gaps.total("lost")))
+        yield Note(f"{counted(gaps.rows, 'gap')}. Samples lost: {lost}.", warning=True)
+    group = root.child("signal")
+    if group and "amplitude" in group and (doubted := signal.doubts(group)):
+        yield Note(f"{counted(len(doubted), 'channel')} in doubt: see Signal quality.", True)
+
+
+def _step(root: Group, name: str) -> Section:
+    group = root.child(name)
+    assert group is not None
+    use = str(group.attrs.get("use", name))
+    method = importlib.import_module(f"{steps.__name__}.{use}") if use in _METHODS else None
+    blocks: list[Block] = []
+    if why := root.parsed("failures", {}).get(name):
+        text = f"This step failed, and its results end there: {short(str(why), 1000)}"
+        blocks.append(Note(text, warning=True))
+    if not group.rows:
+        blocks.append(Note(getattr(method, "NOTHING", "This step gave no rows.")))
+    if method is None:
+        blocks += _gather(plain.section, group, name)
+    elif group.rows:
+        blocks += _gather(method.section, group, name, plain.section)
+    title = method.TITLE if method else short(name, 60)
+    return Section(title, blocks, short(name, 60) if method else "")
+
+
+def _gather(make: Maker, group: Group, what: str, fallback: Maker | None = None) -> list[Block]:
+    """A section that cannot be finished says so, and does not cost the rest of the page."""
+    blocks: list[Block] = []
+    try:
+        for block in make(group):
+            blocks.append(block)
+    except Exception as error:
+        if os.environ.get("NEUROTIDE_DEBUG"):
+            raise
+        why = short(f"{type(error).__name__}: {error}", 300)
+        log.warning("The report on %s is cut short (%s).", what, why)
+        blocks.append(Note(f"The rest of this section could not be made ({why}).", warning=True))
+        if fallback:
+            blocks += _gather(fallback, group, what)
+    return blocks

@@ -1,0 +1,86 @@
+"""Band intensities."""
+
+import numpy as np
+from matplotlib.colors import ListedColormap
+
+from neurotide.report import plots, scalp
+from neurotide.report.blocks import Blocks, Facts, number, percent, readable, short, table, titled
+from neurotide.report.reduce import average, course, mean_of, ratio, unless
+from neurotide.report.results import Group
+from neurotide.report.scalp import Channels
+
+TITLE = "Band intensities"
+
+
+def section(group: Group) -> Blocks:
+    channels, bands = Channels(group), group.labels("band")
+    made = course(group, "intensity", "bad", measure=unless)
+    overall = made.overall
+    yield Facts(
+        {
+            "mode": str(group.attrs["mode"]),
+            "frames": number(group.rows),
+            "left out as bad": percent(1 - made.counts.sum() / (group.rows * overall.size)),
+        }
+    )
+    height = plots.raster_height(channels.labels)
+    top, bottom = plots.panels(height + 2, 2, sharex=True, height_ratios=[1.8, height - 0.5])
+    shares = ratio(made.sums.sum(axis=1), made.counts.sum(axis=1))
+    colours = [plots.colour(i) for i in range(len(bands))]
+    top.stackplot(made.time, shares.T, colors=colours, linewidth=0)
+    top.set(ylabel="mean intensity", ylim=(0, 1))
+    plots.legend(top, bands)
+    leading = np.where(made.sums.max(axis=2) > 0, made.sums.argmax(axis=2), np.nan)
+    scale = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(bands) - 0.5}
+    plots.raster(bottom, made.edges, leading, channels.labels, **scale)
+    plots.time_axis(bottom, group.span)
+    yield plots.picture(
+        top,
+        "Above: each band's intensity, averaged over the channels. Below: the band with the "
+        f"largest mean intensity on each channel, in steps of {np.diff(made.edges)[0]:.3g} s. "
+        "White is a gap, or a flat or bad channel.",
+    )
+    tops = [plots.extreme(values[channels.main[1]]) for values in overall.T]
+    yield scalp.maps(
+        channels,
+        (overall / tops).T,
+        [f"{short(band, 10)}, to {top:.2g}" for band, top in zip(bands, tops, strict=True)],
+        "of the largest",
+        "Mean intensity over the whole run, from 0 to the figure beside each band's name.",
+    )
+    if "energy" in group:
+        yield from _scalogram(group, channels)
+
+    dominant = average(
+        group,
+        "dominant",
+        "bad",
+        measure=lambda band, bad: mean_of(unless(band[..., None] == range(len(bands)), bad), 1),
+    )
+    edges, best = group.parsed("band_edges", {}), np.nan_to_num(overall).argmax(axis=0)
+    highest = overall[best, range(len(bands))]
+    yield table(
+        "Each band",
+        {
+            "band": bands,
+            "range (Hz)": ["{:g}–{:g}".format(*edges[band]) for band in bands],
+            "mean intensity": mean_of(overall, 0),
+            "dominant (over 0.8)": map(percent, dominant),
+            "strongest on": np.where(highest > 0, channels.names(best), ""),
+            "intensity there": highest,
+        },
+    )
+
+
+def _scalogram(group: Group, channels: Channels) -> Blocks:
+    kind, picks = channels.main
+    factor, unit = readable(f"({channels.units[picks[0]]})^2 s")
+    made = course(group, "energy", "bad", measure=lambda e, b: mean_of(unless(e, b)[:, picks], 1))
+    level = 10 * np.log10(factor * np.where(made.mean > 0, made.mean, np.nan))
+    (axes,) = plots.panels(2.8)
+    image = axes.pcolormesh(made.time, group["freq"], level.T, rasterized=True)
+    axes.set_ylabel("frequency (Hz)")
+    plots.log_axis(axes.yaxis)
+    plots.time_axis(axes, group.span)
+    plots.colour_bar(axes, image, titled("energy", f"dB re 1 {unit}"))
+    yield plots.picture(axes, f"The scalogram, averaged over the {kind} channels.")

@@ -1,0 +1,46 @@
+"""Travelling waves."""
+
+import numpy as np
+
+from neurotide.report import events, plots
+from neurotide.report.blocks import MOST_ROWS, Blocks, Facts, number, percent, table
+from neurotide.report.results import Group
+
+TITLE = "Travelling waves"
+NOTHING = "There was no event to fit."
+
+
+def section(group: Group) -> Blocks:
+    fitted, waves = int(group.total("fitted")), int(group.total("is_wave"))
+    counts = {"events": group.rows, "fitted": fitted, "better explained by a wave": waves}
+    yield Facts({name: number(count) for name, count in counts.items()})
+    at, arrows, is_wave, speed, r2, paths = group.sample(
+        "origin", "direction", "is_wave", "speed", "r2", "n_directions", most=events.MOST_DRAWN
+    )
+    caption = "Where each wave starts, and its way. At hollow ones a static source does as well."
+    yield events.places(group, at, arrows, is_wave, caption)
+
+    if (known := np.isfinite(r2)).any():
+        axes = plots.panels(2.3, 1, 3, sharey=True)
+        fastest = plots.extreme(speed)
+        histograms = (
+            (r2.clip(0, 1), np.linspace(0, 1, 11), "share explained, r²"),
+            (speed, np.linspace(0, 1.001 * fastest, 16), "speed (m/s)"),
+            (paths, np.arange(max(paths.max(), 4) + 2) - 0.5, "paths used"),
+        )
+        for panel, (values, edges, label) in zip(axes, histograms, strict=True):
+            split = [values[known & is_wave], values[known & ~is_wave]]
+            panel.hist(split, edges, stacked=True, color=[plots.BLUE, events.LOOSE], rwidth=0.9)
+            panel.set_xlabel(label)
+        axes[0].set_ylabel("events")
+        axes[0].locator_params(axis="y", integer=True)
+        axes[2].locator_params(axis="x", integer=True)
+        plots.legend(axes[0].figure, ["wave", "static"], [plots.BLUE, events.LOOSE])
+        yield plots.picture(axes[0], "The best wave for each of these events.")
+    if clusters := group.child("clusters"):
+        shares = {"well explained": "explained", "waves": "waves"}
+        extra = {name: map(percent, clusters[key]) for name, key in shares.items()}
+        yield table("Clusters", events.cluster_columns(clusters) | extra)
+    names = {"speed (m/s)": "speed", "r²": "r2", "evidence": "evidence", "wave": "is_wave"}
+    columns = dict(zip(names, group.first(*names.values(), most=MOST_ROWS), strict=True))
+    yield table("Each event", events.event_columns(group, "origin") | columns, group.rows)
