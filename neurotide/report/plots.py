@@ -64,7 +64,6 @@ def picture(axes: Any, caption: str) -> Picture:
     """The figure that `axes` is in."""
     text = io.StringIO()
     axes.figure.savefig(text, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-    axes.figure.clear()
     return Picture(_NOT_XML.sub("\ufffd", text.getvalue()).encode(), caption)
 
 

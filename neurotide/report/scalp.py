@@ -16,7 +16,7 @@ from streamer.result import Array
 
 _CENTRE = np.array([0.0, 0.015, 0.04])  # of the head, in metres in the head frame
 _FEWEST = 8  # sensors that make a map
-_PIXELS = 64
+_PIXELS = 48
 _REACH = 0.55  # head radii from a sensor, beyond which a map stays blank
 _PITCH = (2.3, 2.65)  # from one head to the next, in radii
 _PREFERRED = {"eeg": 3, "mag": 2, "grad": 1}
@@ -64,8 +64,7 @@ class Channels:
 
 def head(axes: Any, xy: Array, values: Array, at: Sequence[float] = (0, 0), **options: Any) -> Any:
     """One map: a smooth surface through the finite `values` at `xy`."""
-    placed = np.isfinite(xy[:, 0])
-    good = placed & np.isfinite(values)
+    good = np.isfinite(xy[:, 0]) & np.isfinite(values)
     side = np.linspace(-1.02, 1.02, _PIXELS)
     pixels = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
     field = np.full(len(pixels), np.nan)
@@ -86,7 +85,6 @@ def head(axes: Any, xy: Array, values: Array, at: Sequence[float] = (0, 0), **op
     (rim,) = axes.fill(x + np.cos(turn), y + np.sin(turn), fill=False, ec=plots.MUTED, lw=0.8)
     image.set_clip_path(rim)
     axes.plot(x + np.array([-0.13, 0, 0.13]), y + np.array([1, 1.13, 1]), c=plots.MUTED, lw=0.8)
-    axes.plot(*(xy[placed] + at).T, ".", color=plots.INK, markersize=1, alpha=0.5, rasterized=True)
     axes.set(xlim=(x - 1.1, x + 1.1), ylim=(y - 1.1, y + 1.2))
     axes.set_axis_off()
     return image
@@ -118,13 +116,15 @@ def maps(
         return plots.picture(axes, caption)
     columns = min(columns, len(values))
     rows = -(-len(values) // columns)
-    (axes,) = plots.panels(0.2 + rows * min(1.9, 10.3 / columns))
+    (axes,) = plots.panels(0.2 + rows * min(1.9, 11.2 / (columns + 0.7)))
     for i, (row, title) in enumerate(zip(values, titles, strict=True)):
         x, y = i % columns * _PITCH[0], -(i // columns) * _PITCH[1]
         image = head(axes, channels.xy[picks], row, (x, y), **scale)
         axes.text(x, y + 1.22, short(title, 22), ha="center", size=8)
-    axes.set(xlim=(-1.1, columns * _PITCH[0] - 1.2), ylim=(1.55 - rows * _PITCH[1], 1.5))
-    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.02, 0.1, 0.1 / columns, 0.75)))
+    right = columns * _PITCH[0] - 1
+    axes.set(xlim=(-1.1, right + 1.3), ylim=(1.5 - rows * _PITCH[1], 1.5))
+    cax = axes.inset_axes((right, -1, 0.1, 2), transform=axes.transData)
+    bar = axes.figure.colorbar(image, cax=cax)
     bar.set_label(label)
     bar.outline.set_visible(False)
     return plots.picture(axes, caption)

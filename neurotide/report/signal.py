@@ -63,7 +63,8 @@ def section(root: Group) -> Blocks:
         left, right = plots.panels(2.9, 1, 2, width_ratios=[1, 2.2])
         if channels.mappable(picks):
             image = scalp.head(left, channels.xy[picks], amplitude[picks], vmin=0)
-            plots.colour_bar(left, image, titled("amplitude", unit), shrink=0.8)
+            left.plot(*channels.xy[picks].T, ".", color=plots.INK, markersize=1.5)
+            plots.colour_bar(left, image, titled("amplitude", unit), location="left")
         else:
             left.barh(range(len(picks)), amplitude[picks], color=plots.BLUE)
             left.set(xlabel=titled("amplitude", unit), ylim=(len(picks) - 0.5, -0.5))

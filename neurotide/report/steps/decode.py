@@ -55,7 +55,7 @@ def section(group: Group) -> Blocks:
             np.array([field / plots.extreme(field) for field in fields]),
             titles[:_MOST_PATTERNS],
             "of the largest",
-            f"The fields of {len(fields)} of the decoder's {len(titles)} sources, in either sign.",
+            f"The fields of the decoder's first {len(fields)} sources. Their signs mean nothing.",
             signed=True,
-            columns=6,
+            columns=min(patterns.shape[1], 6),
         )

@@ -20,7 +20,7 @@ def section(group: Group) -> Blocks:
     caption = "Where each wave starts, and its way. At hollow ones a static source does as well."
     yield events.places(group, at, arrows, is_wave, caption)
 
-    if (known := np.isfinite(r2)).any():
+    if np.isfinite(r2).any():
         axes = plots.panels(2.3, 1, 3, sharey=True)
         fastest = plots.extreme(speed)
         histograms = (
@@ -29,6 +29,7 @@ def section(group: Group) -> Blocks:
             (paths, np.arange(max(paths.max(), 4) + 2) - 0.5, "paths used"),
         )
         for panel, (values, edges, label) in zip(axes, histograms, strict=True):
+            known = np.isfinite(values) & np.isfinite(r2)
             split = [values[known & is_wave], values[known & ~is_wave]]
             panel.hist(split, edges, stacked=True, color=[plots.BLUE, events.LOOSE], rwidth=0.9)
             panel.set_xlabel(label)

@@ -23,16 +23,21 @@ STEPS = [
     {"use": "decode", "freqs": [10, 15]},
     {"use": "feedback", "reward": "alpha", "baseline": 4},
     {"use": "fns", "pairs": "all", "window": 0.4, "hop": 1.0, "baseline": 10},
-    {"use": "spikes", "threshold": 3},
-    {"use": "dipoles", "at": [7, 8, 9], "cluster_size": 2, "cluster_radius": 0.05},
-    {"use": "waves", "speeds": [0.5]},
+    {"use": "spikes"},
+    {"use": "dipoles", "at": [8]},
+    {"use": "waves", "at": [8, 9], "speeds": [0.5]},
     {"use": "tomography", "window": 4.0, "hop": 4.0, "spacing": 0.01, "fmax": 13.0},
+    {"use": "filter", "highpass": 1.0},
+    {"use": "emsica", "components": 3, "calibration": 10.0},
 ]
 
 
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
-    return analyzed(tmp_path_factory.mktemp("steps"), scenarios.make("stages", 1).raw(14), STEPS)
+    raw = scenarios.make("stages", 1).raw(14)
+    spike = 200e-6 * np.exp(-(((raw.times - 8) / 0.015) ** 2))
+    raw.apply_function(lambda data: data + spike, ["C3", "FC5", "FC1", "CP5", "CP1"])
+    return analyzed(tmp_path_factory.mktemp("steps"), raw, STEPS)
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +63,7 @@ def test_every_method_has_pictures_between_the_signal_and_the_settings(page):
         "Gaps and latency",
         "Settings and versions",
     ]
-    assert len(titles[4:-1]) == len(STEPS)
+    assert len(titles[4:-1]) == len(STEPS) - 1  # the filter has no output
     assert [title for title in titles[4:-1] if not page[title].pictures] == []
 
 
@@ -76,7 +81,7 @@ def test_events_and_trials_are_counted_and_listed(page, tree):
     assert page["Spikes"].rows[1][1] == tree["spikes/channel"].values[0]
     for title, place in (("Dipoles", "dipoles/position"), ("Travelling waves", "waves/origin")):
         listed = [float(mm) for mm in page[title].row("8.000")[0].split(",")]
-        np.testing.assert_allclose(listed, 1e3 * tree[place][1], atol=0.5)
+        np.testing.assert_allclose(listed, 1e3 * tree[place][0], atol=0.5)
     for title, name in (("Epochs", "epochs"), ("Stages of preparation", "stages")):
         assert page[title].facts["trials kept"] == str(int(tree[name]["kept"].sum()))
     training = tree["feedback/rewarded"][tree["feedback/phase"] == "train"]
