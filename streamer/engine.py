@@ -52,12 +52,12 @@ class Engine:
         self._opening: list[Chunk] | None = []
 
         self._marking = {node.name for node in self.nodes if "marker" in node.schema.variables}
-        stages = [node for node in self.nodes if isinstance(node.step, SignalStep)]
+        signal_steps = [node for node in self.nodes if isinstance(node.step, SignalStep)]
         fast, heavy = share_out(self.nodes) if timeline else (self.nodes, [])
         self._isolate = isolate or timeline is not None
         fail = self._fail if self._isolate else None
         self._fast = Chain(fast, self._emit, fail)
-        shown = next((node for node in reversed(stages) if node in fast), None)
+        shown = next((node for node in reversed(signal_steps) if node in fast), None)
         self._shown = (shown.name, shown.rate) if shown else (INPUT, description.rate)
 
         outputs = {
@@ -77,10 +77,15 @@ class Engine:
         for sink in sinks:
             sink.begin(outputs, about)
         self._watchers = [watch for sink in sinks if (watch := sink.watch(description))]
-        self._lanes = [
-            Lane(Chain(nodes, self._emit, fail), description.rate, backlog, self._overrun)
-            for nodes in heavy
-        ]
+        self._lanes: list[Lane] = []  # each before those that follow it
+        self._first_lanes: list[Lane] = []
+        for stages in heavy:
+            lane = None
+            for nodes in reversed(stages):
+                chain = Chain(nodes, self._emit, fail)
+                lane = Lane(chain, description.rate, backlog, self._overrun, then=lane)
+                self._lanes.insert(0, lane)
+            self._first_lanes.append(self._lanes[0])
 
     @property
     def failures(self) -> list[str]:
@@ -133,7 +138,7 @@ class Engine:
         if tick.results:
             self._announce(tick)
         self._fast.run(tick)
-        for lane in self._lanes:
+        for lane in self._first_lanes:
             lane.offer(tick)
         for watch in self._watchers if tick.samples else ():
             watch(tick.signals[INPUT])

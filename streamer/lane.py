@@ -1,5 +1,7 @@
 """A thread for heavy steps, which follows the fast lane at its own pace."""
 
+import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable
@@ -10,17 +12,24 @@ from streamer.step import LONGEST_CHUNK
 
 # Waking for each small chunk would only take the GIL from the fast lane.
 _BATCH = 0.04
+_NICENESS = 5
 
 
 class Lane:
     """Runs a chain on the ticks that the fast lane has finished.
 
     It may fall `backlog` seconds behind, and then catches up in large chunks. Past that it drops
-    what is waiting, cuts its steps, and tells `overrun`.
+    what is waiting, cuts its steps, and tells `overrun`. `then` is a lane that needs what this one
+    makes, and gets each tick after it.
     """
 
     def __init__(
-        self, chain: Chain, rate: float, backlog: float, overrun: Callable[[Gap], None]
+        self,
+        chain: Chain,
+        rate: float,
+        backlog: float,
+        overrun: Callable[[Gap], None],
+        then: "Lane | None" = None,
     ) -> None:
         self.nodes = chain.nodes
         self._chain = chain
@@ -28,15 +37,17 @@ class Lane:
         self._backlog = backlog * rate
         self._overrun = overrun
         self._needs = {name for node in chain.nodes for name in node.needs}
+        self._needs |= then._needs if then else set()
+        self._then = then
         self._waiting: deque[Tick] = deque()
         self._samples = 0
         self._lock = threading.Lock()
-        self._closing = threading.Event()
+        self._closing, self._wake = False, threading.Event()
         self._name = ", ".join(node.name for node in chain.nodes)
         self._thread = threading.Thread(target=self._work, name=f"lane {self._name}", daemon=True)
         self._thread.start()
 
-    def offer(self, tick: Tick) -> None:
+    def offer(self, tick: Tick, urgent: bool = False) -> None:
         """Queue a tick. Never waits for the steps."""
         signals = {name: chunk for name, chunk in tick.signals.items() if name in self._needs}
         results = {name: rows for name, rows in tick.results.items() if name in self._needs}
@@ -46,10 +57,13 @@ class Lane:
             gap = self._drop() if self._samples > self._backlog else None
         if gap:
             self._overrun(gap)
+        if urgent:
+            self._wake.set()
 
     def close(self, patience: float | None) -> None:
         """Finish what is waiting. What is still there after `patience` seconds is an overrun."""
-        self._closing.set()
+        self._closing = True
+        self._wake.set()
         self._thread.join(patience)
         with self._lock:
             gap = self._drop() if self._samples else None
@@ -72,10 +86,15 @@ class Lane:
         return gap
 
     def _work(self) -> None:
+        _give_way()
         while True:
-            closing = self._closing.wait(_BATCH)
+            self._wake.wait(_BATCH)
+            self._wake.clear()
+            closing = self._closing
             while batch := self._take():
-                self._chain.run(_merge(batch))
+                self._chain.run(tick := _merge(batch))
+                if self._then:
+                    self._then.offer(tick, urgent=True)
             if closing:
                 return
 
@@ -91,6 +110,12 @@ class Lane:
                 room -= batch[-1].samples
                 self._samples -= batch[-1].samples
         return batch
+
+
+def _give_way() -> None:
+    """Lower this thread's priority, and that of those it starts. Only Linux has one for each."""
+    if sys.platform == "linux":
+        os.nice(_NICENESS)
 
 
 def _merge(batch: list[Tick]) -> Tick:

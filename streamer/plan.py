@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -84,11 +85,12 @@ def _signal_at(
             yield chunk
 
 
-def share_out(nodes: Iterable[Node]) -> tuple[list[Node], list[list[Node]]]:
-    """The nodes of the fast lane, and those of each other lane.
+def share_out(nodes: Iterable[Node]) -> tuple[list[Node], list[list[list[Node]]]]:
+    """The nodes of the fast lane, and rows of other lanes, in which each follows the one before.
 
-    A heavy step opens a lane. Whatever depends on it runs there too, so that no fast step ever
-    waits for it and no result depends on which thread was first.
+    A heavy step opens a row. Whatever depends on it comes later in that row, so that no fast step
+    ever waits for it and no result depends on which thread was first. Each heavy step in a row
+    begins a new lane, so that it does not hold up the steps that feed it.
     """
     order = list(nodes)
     fast: list[Node] = []
@@ -100,4 +102,9 @@ def share_out(nodes: Iterable[Node]) -> tuple[list[Node], list[list[Node]]]:
             lanes = [lane for lane in lanes if lane not in joined] + [[*merged, node]]
         else:
             fast.append(node)
-    return fast, lanes
+    return fast, [_split(row) for row in lanes]
+
+
+def _split(row: list[Node]) -> list[list[Node]]:
+    starts = [i for i, node in enumerate(row) if node.step.heavy]
+    return [row[start:stop] for start, stop in itertools.pairwise([*starts, len(row)])]

@@ -39,6 +39,7 @@ class Spikes(Step):
     """
 
     use = "spikes"
+    heavy = True
     detector: Literal["wavelet", "aspire"] = "wavelet"
     threshold: Positive | None = None
     calibration: Positive | Literal["all"] | None = None
@@ -61,7 +62,6 @@ class Spikes(Step):
         self._labels = np.array(signal.labels)
         self._detector = self._make_detector(signal, context)
         scanner = self._detector.scanner
-        self.heavy = self.detector == "aspire"  # Infomax takes seconds
         self.delay = scanner.wait / signal.rate
         self._seen = 0
 

@@ -54,7 +54,9 @@ class Events(pg.GraphicsObject):
                 if (x, mark.channel) in drawn:
                     continue
                 drawn.add((x, mark.channel))
-                painter.setPen(QPen(QColor(name), 1))
+                faint = QColor(name)
+                faint.setAlpha(90)  # or the line would hide the spike that it marks
+                painter.setPen(QPen(faint, 1))
                 painter.drawLine(QLineF(x, box.top(), x, box.bottom()))
                 if mark.channel in self.rows:
                     painter.setPen(QPen(QColor(name), 2))

@@ -99,11 +99,14 @@ def test_windows_keep_their_grid_and_never_span_a_gap(sizes):
     assert (tree["gaps"]["time"].item(), tree["gaps"]["lost"].item()) == (3.33, 117)
 
 
-def test_what_depends_on_a_heavy_step_joins_its_lane():
+def test_what_depends_on_a_heavy_step_comes_after_it():
     steps = [Mean(), Slow(name="a"), Slow(name="b"), Slow(name="c"), Twice(of=["a", "c"])]
     fast, lanes = share_out(set_up([*steps, Twice(name="quick", of=["mean"])], DESCRIPTION, None))
     assert [node.name for node in fast] == ["mean", "quick"]
-    assert [[node.name for node in lane] for lane in lanes] == [["b"], ["a", "c", "twice"]]
+    assert [[[node.name for node in lane] for lane in row] for row in lanes] == [
+        [["b"]],
+        [["a"], ["c", "twice"]],
+    ]
 
 
 def test_a_late_lane_holds_nothing_up_and_catches_up_to_the_same_numbers():
@@ -120,6 +123,24 @@ def test_a_late_lane_holds_nothing_up_and_catches_up_to_the_same_numbers():
     assert offline["twice"].sizes["time"] == 46
     for name in ("slow", "twice", "mean"):
         assert_same(collector.tree[name], offline[name])
+
+
+def test_a_heavy_step_does_not_hold_up_the_heavy_one_that_feeds_it():
+    @dataclass(kw_only=True)
+    class Fit(Twice):
+        heavy = True
+
+        def receive(self, name, result):
+            gate.wait()
+            return super().receive(name, result)
+
+    gate = threading.Event()
+    engine, collector = live_engine([Slow(), Fit(of=["slow"])])
+    feed_ramp(engine)
+    wait_until(lambda: engine.nodes[0].reached == 9.99)
+    gate.set()
+    engine.finish()
+    np.testing.assert_array_equal(collector.tree["twice"]["value"], 2 * np.r_[49.5:950:20])
 
 
 def test_an_overrun_lane_reports_a_gap_and_starts_afresh(caplog):
