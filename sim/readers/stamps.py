@@ -19,6 +19,7 @@ Gaps = dict[int, int]  # samples lost, by the sample that follows
 
 _PIECE = 1 << 16  # stamps that are held at once; the rate is measured on the first of these
 _BEFORE, _AFTER = 500, 2500  # stamps on either side of a step; a backlog may take long to clear
+_OVERLAP = 1 << 14  # of the pieces, and so the most on either side
 _KNOT_SPACING = 2.0  # seconds
 _USUAL_RATES = (100, 125, 128, 200, 220, 250, 256, 500, 512, 1000, 1024, 1600, 2000, 2048)
 
@@ -78,8 +79,8 @@ class Stamps:
     def gaps(self, period: float) -> Gaps:
         found: Gaps = {}
         for start in range(0, self.count, _PIECE):
-            low = max(0, start - _AFTER)
-            stamps = self._read(low, start + _PIECE + _AFTER)
+            low = max(0, start - _OVERLAP)
+            stamps = self._read(low, start + _PIECE + _OVERLAP)
             steps = _steps((stamps - stamps[0]) / period)
             found |= {low + at: n for at, n in steps.items() if start <= low + at < start + _PIECE}
         return found
@@ -121,42 +122,57 @@ def _steps(stamps: Floats) -> Gaps:
     """Where stamps, in samples, move for good. A move backwards is a break that lost nothing."""
     residuals = stamps - np.arange(len(stamps))
     jumps = np.diff(residuals)
-
-    def rises(values: Floats) -> Floats:
-        before = maximum_filter1d(values, _BEFORE, mode="nearest", origin=(_BEFORE - 1) // 2)
-        after = minimum_filter1d(values, _AFTER, mode="nearest", origin=-(_AFTER // 2))
-        return after[1:] - before[:-1]
-
     if not (abs(jumps) > 0.6).any():
         return {}
-    # Computed stamps, even if rounded, advance in one of two steps and show a single lost sample.
-    # Those of a computer's clock wander, so that a few samples prove nothing.
-    near = jumps[abs(jumps) <= 0.6]
-    usual = np.sort(np.unique(near.round(2), return_counts=True)[1])[-4:].sum()
-    least = 0.6 if usual > 0.95 * len(near) > 0.5 * len(jumps) else 4.0
-    backs = np.flatnonzero((jumps < -least) & (rises(-residuals) > least)) + 1
+    least, reach, jitter = _noise(jumps)
+    ahead = max(reach, _AFTER)
+
+    def rises(values: Floats) -> list[int]:
+        before = maximum_filter1d(values, reach, mode="nearest", origin=(reach - 1) // 2)
+        after = minimum_filter1d(values, ahead, mode="nearest", origin=-(ahead // 2))
+        places = np.flatnonzero(after[1:] - before[:-1] > least) + 1
+        # Near either end, few stamps bear witness.
+        inside = np.minimum(places, len(values) - places) >= reach
+        return places[inside | (abs(jumps[places - 1]) > 8 * jitter)].tolist()
+
+    backs = np.array(rises(-residuals), int)
     gaps = dict.fromkeys(backs.tolist(), 0)
     # Without the moves backwards, which would hide the gaps around them.
     undone = np.zeros(len(stamps))
     undone[backs] = jumps[backs - 1]
     residuals -= np.cumsum(undone)
-    places = (np.flatnonzero(rises(residuals) > least) + 1).tolist()
-    edges = [0, *places, len(stamps)]
-    for low, at, high in zip(edges, places, edges[2:], strict=False):
-        sides = residuals[max(low, at - _BEFORE) : at], residuals[at : min(high, at + _BEFORE)]
-        # A few stamps at either end cannot tell a gap from the jitter of the rest.
-        few = min(at, len(stamps) - at) < 50
+    edges = [0, *rises(residuals), len(stamps)]
+    for low, at, high in zip(edges, edges[1:], edges[2:], strict=False):
+        sides = residuals[max(low, at - reach) : at], residuals[at : min(high, at + reach)]
         shift = float(np.median(sides[1]) - np.median(sides[0]))
-        if not few or shift > 3 * max(np.ptp(side) for side in sides):
+        if min(at, len(stamps) - at) >= 50 or shift > 3 * max(np.ptp(side) for side in sides):
             gaps[at] = round(min(shift, 1e18))
     return gaps
+
+
+def _noise(jumps: Floats) -> tuple[float, int, float]:
+    """The least step that counts, the stamps that must witness it, and the usual jitter."""
+    # Computed stamps, even if rounded, advance in few ways and show a single lost sample.
+    # Those of a computer's clock wander, so that a few samples prove nothing.
+    near = jumps[abs(jumps) <= 0.6]
+    usual = np.sort(np.unique(near.round(2), return_counts=True)[1])[-4:].sum()
+    least = 0.6 if usual > 0.95 * len(near) > 0.5 * len(jumps) else 4.0
+    # A loss never makes a stamp early, so early ones show the jitter, and how often a sender of
+    # lumps reads its clock.
+    early = -jumps[jumps < -0.3]
+    if len(early) < 3:
+        return least, _BEFORE, 0.0
+    reach = min(max(_BEFORE, 10 * len(jumps) // len(early)), _OVERLAP)
+    return least, reach, float(np.median(early))
 
 
 def nominal(rate: float, pace: Pace, board: bool = False) -> float:
     """The roundest rate that the stamps allow."""
     if board or pace.scatter > 0.3:  # a computer's clock never quite agrees with an amplifier's
         usual = min(_USUAL_RATES, key=lambda usual: abs(usual - rate))
-        if abs(usual / rate - 1) < max(0.005, min(0.02, 4 * pace.scatter / pace.stamps)):
+        if abs(usual / rate - 1) < max(
+            0.07 if board else 0.005, min(0.02, 4 * pace.scatter / pace.stamps)
+        ):
             return float(usual)
     allowed = max(4 * pace.scatter / pace.stamps, 1e-9)
     return next((r for n in range(9) if abs((r := round(rate, n)) / rate - 1) <= allowed), rate)

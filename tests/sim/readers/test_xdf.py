@@ -63,3 +63,13 @@ def test_a_signal_that_declares_no_rate_needs_one(read):
     with pytest.raises(NeurotideError, match=r"declares no rate\. Give it with --rate"):
         read(content, "a.xdf")
     assert read(content, "a.xdf", rate=100).times[-1] == 2.99
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("lump", "jitter"), [(250, 0.02), (10, 0.002)])
+def test_lumps_with_jitter_are_no_gap_and_a_dropout_among_them_is(read, seed, lump, jitter):
+    firsts = np.r_[:10000:lump, 10250:20250:lump]
+    stamps = 50 + firsts / 500 + np.random.default_rng(seed).exponential(jitter, len(firsts))
+    parts = [xdf_samples(1, np.ones((lump, 1)), [t, *[None] * (lump - 1)]) for t in stamps]
+    raw = read(b"".join([XDF_START, xdf_stream(1, "amp", ["Cz"], 500), *parts]), "a.xdf")
+    assert notes_of(raw) == [(10000, pytest.approx(250, abs=700 * jitter), GAP)]
