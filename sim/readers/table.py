@@ -99,10 +99,10 @@ def _rate(path: Path, columns: Columns, pace: Pace | None, given: float | None) 
         )
     if not 1e-3 <= measured < 1e7 or pace.scatter > max(0.3, 0.05 * pace.stamps):
         raise NeurotideError(f"The times in {path} show no steady rate. Give it with --rate.")
-    rate = nominal(measured, pace, bool(columns.maker))
+    rounded = nominal(measured, pace, bool(columns.maker))
     if pace.scatter < 0.002 * pace.stamps:
-        check_rate(path, rate, measured)
-    return rate
+        check_rate(path, rounded, measured)
+    return rounded
 
 
 def _volts(path: Path, layout: Layout, columns: Columns) -> list[Entry]:

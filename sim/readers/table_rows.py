@@ -49,6 +49,8 @@ class Parser:
         columns, kept, places, lone, passed = self._columns, list[list[str]](), [], [], []
         skip = max(0, self._skipped - block.first)
         lines, width, probe = block.lines[skip:], self._width, self._signals[0]
+        if plain := self._plain(lines):
+            return plain
         rows = zip(lines, split(lines, self._separator), strict=True)
         for place, (line, row) in enumerate(rows, start=block.first + skip + 1):
             usual = len(row) == width and row[probe][-1:].isdigit() and line[0] not in "#%/"
@@ -90,6 +92,24 @@ class Parser:
         return Rows(
             values.T, times, counts, [list(cells[k]) for k in columns.markers], lone, passed
         )
+
+    def _plain(self, lines: list[str]) -> Rows | None:
+        """NumPy reads lines that hold nothing but numbers several times as fast."""
+        if self._blank or "," in self._marks or not any(map(str.strip, lines)):
+            return None
+        try:
+            delimiter = self._separator.strip(" ") or None
+            table = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        columns = self._columns
+        if table.shape[1] != self._width or not np.isfinite(table[:, columns.markers]).all():
+            return None
+        times, counts = (
+            np.empty(0) if k is None else table[:, k] for k in (columns.time, columns.counter)
+        )
+        markers = [list(map(str, table[:, k].tolist())) for k in columns.markers]
+        return Rows(table[:, list(columns.channels)], times, counts, markers, [], [])
 
     def _is_words(self, row: list[str]) -> bool:
         """A repeated header, or a line of remarks. Among samples, a word is an error."""
