@@ -11,7 +11,7 @@ from processors.emsica.unmixing import Ascent, Likelihood
 from streamer.chunk import Floats
 
 START_COST = 0.02  # nats a sample that each map's prior takes at the start
-TOLERANCE = 1e-6  # nats a sample, for each component and round
+TOLERANCE = 5e-8  # nats a sample in a round, for each entry of the unmixing matrix
 MOST_ROUNDS = 500
 _SPAN = 3  # rounds over which the gain is judged
 _MAPS_FIRST = 5  # rounds: a minimum-norm map is too vague to steer the unmixing
@@ -37,7 +37,7 @@ def infomax(data: Floats, progress: Progress = lambda share: None) -> Ascent:
     ascent = Ascent(likelihood, _SCALE * np.eye(data.shape[1]))
     for done in range(_INFOMAX_ROUNDS):
         progress(done / _INFOMAX_ROUNDS)
-        settled = ascent.climb(_INFOMAX_STEPS, TOLERANCE * data.shape[1])
+        settled = ascent.climb(_INFOMAX_STEPS, TOLERANCE * data.shape[1] ** 2)
         if likelihood.adapt(ascent.point):
             ascent = Ascent(likelihood, ascent.point.unmixing)
         elif settled:
@@ -57,7 +57,7 @@ def joint_fit(
     # No cortex explains a blink or a loose electrode, and such a map must not bend the unmixing.
     weights = START_COST / maps.costs
     trace = [ascent.point.value - weights @ maps.costs]
-    enough, earlier, share = TOLERANCE * len(weights), None, 0.0
+    enough, earlier, share = TOLERANCE * len(weights) ** 2, None, 0.0
     converged = False
     for done in range(MOST_ROUNDS):
         point, variances = ascent.point, maps.variances
