@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from neurotide._analyze import analyze
     from neurotide._start import start
     from sim.files import read
-    from sinks.nifti import to_nifti
     from sinks.subscriber import Subscriber
     from streamer.chunk import Chunk
     from streamer.result import Result, Schema, Variable
@@ -30,14 +29,12 @@ __all__ = [
     "analyze",
     "read",
     "start",
-    "to_nifti",
 ]
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
     "analyze": "neurotide._analyze",
     "read": "sim.files",
-    "to_nifti": "sinks.nifti",
     "start": "neurotide._start",
     "Subscriber": "sinks.subscriber",
     "Chunk": "streamer.chunk",
