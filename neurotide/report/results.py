@@ -4,13 +4,14 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import h5netcdf
+import h5py
 import numpy as np
 
 from sinks.dataset import FORMAT_VERSION
@@ -127,22 +128,25 @@ def opened(path: Path) -> Iterator[Group]:
     remedy = "Give a .nc file from `neurotide analyze` or `neurotide run -o`."
     if not path.is_file():
         raise NeurotideError(f"There is no file {path}. {remedy}")
-    try:
-        file = h5netcdf.File(path, "r", phony_dims="sort")
-    except BlockingIOError:
-        raise NeurotideError(f"{path} is still being written. Stop the run first.") from None
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise NeurotideError(f"{path} cannot be read as results ({error}). {remedy}") from None
-    with file:
-        root = Group(file, Span())
-        if str(root.attrs.get("format")) != "neurotide results":
-            raise NeurotideError(f"{path} holds no results of neurotide. {remedy}")
-        if (version := root.attrs.get("format_version", 1)) > FORMAT_VERSION:
-            raise NeurotideError(
-                f"{path} is in results format {version}, and this neurotide reads "
-                f"{FORMAT_VERSION}. Upgrade neurotide."
-            )
-        _measure(root)
+    with ExitStack() as stack:
+        try:
+            # Where h5netcdf fails to open a file it prints a traceback, so h5py looks first.
+            with h5py.File(path, "r") as probe:
+                kind, version = (probe.attrs.get(key) for key in ("format", "format_version"))
+                if str(kind) != "neurotide results":
+                    raise NeurotideError(f"{path} holds no results of neurotide. {remedy}")
+                probe.visititems(lambda *_: None)
+            if version > FORMAT_VERSION:
+                raise NeurotideError(
+                    f"{path} is in results format {version}, and this neurotide reads "
+                    f"{FORMAT_VERSION}. Upgrade neurotide."
+                )
+            root = Group(stack.enter_context(h5netcdf.File(path, "r")), Span())
+            _measure(root)
+        except BlockingIOError:
+            raise NeurotideError(f"{path} is still being written. Stop the run first.") from None
+        except (OSError, ValueError, KeyError, RuntimeError, TypeError) as error:
+            raise NeurotideError(f"{path} cannot be read as results ({error}). {remedy}") from None
         yield root
 
 
@@ -154,12 +158,9 @@ def _measure(root: Group) -> None:
     """Set the span. A marker may bear any time, so markers count only if there is nothing else."""
     ends: list[float] = []
     for name in sorted(root.children, key=lambda name: name == "markers"):
-        try:
-            group = root.child(name)
-            if group and group.rows and not (name == "markers" and ends):
-                ends += [float(group.read("time", row)) for row in (0, group.rows - 1)]
-        except (OSError, KeyError, RuntimeError):
-            continue  # a damaged group says so in its own section
+        group = root.child(name)
+        if group and group.rows and not (name == "markers" and ends):
+            ends += [float(group.read("time", row)) for row in (0, group.rows - 1)]
     ends = [time for time in ends if math.isfinite(time)]
     if is_live(root):
         root.span.start = float(root.attrs.get("start", min(ends, default=0.0)))

@@ -1,6 +1,6 @@
 """Values for each channel, on heads seen from above with the nose up."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -25,14 +25,14 @@ _PREFERRED = {"eeg": 3, "mag": 2, "grad": 1}
 class Channels:
     """The channels of a group: `labels`, `types`, `units`, and `xy` on a map or NaN."""
 
-    def __init__(self, group: Group, positions: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, group: Group) -> None:
         self.labels = group.labels("channel")
         types, units = (
             group.labels(key) if key in group else group.parsed(f"channel_{key}s", [])
             for key in ("type", "unit")
         )
         self.types, self.units = np.array(types), units
-        known = {**(positions or {}), **group.parsed("channel_positions", {})}
+        known = group.parsed("channel_positions", {})
         x, y, z = (place(self.labels, known) - _CENTRE).T
         polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
         radius = np.interp(polar, [0, np.pi / 2, 2.3, np.pi], [0, 0.84, 0.98, 1])

@@ -20,11 +20,16 @@ def section(root: Group) -> Blocks:
     if steps := steps_of(root):
         source = "a recording of the stream" if is_live(root) else "the recording"
         yield Note(
-            f"Save this as pipeline.toml, and run the command below on {source}. Add any flags "
-            "that corrected the input, and bring the files that the settings name."
+            f"Save this as pipeline.toml, and run the command below on {source}. Bring any files "
+            "that the settings name."
         )
         yield Code(to_toml(steps))
         yield Code("neurotide analyze pipeline.toml RECORDING -o results")
+        if corrections := root.parsed("corrections", {}):
+            yield table(
+                "The input was corrected: give these flags too",
+                {"correction": corrections, "value": map(_value, corrections.values())},
+            )
     else:
         yield Note("This file does not hold its pipeline.")
     versions = root.parsed("versions", {})

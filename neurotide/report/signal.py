@@ -39,12 +39,9 @@ def doubts(group: Group) -> dict[str, str]:
 def section(root: Group) -> Blocks:
     group = root.child("signal")
     if group is None or "amplitude" not in group:
-        yield Note("This file has no record of the signal's quality.")
+        yield Note("This file has no record of the signal's quality, which is written last.")
         return
-    positions: dict[str, Any] = {}
-    for step in filter(None, map(root.child, root.children)):
-        positions |= step.parsed("channel_positions", {})
-    channels, doubted = Channels(group, positions), doubts(group)
+    channels, doubted = Channels(group), doubts(group)
     factors, units = zip(*map(readable, channels.units), strict=True)
     amplitude = group["amplitude"] * factors
     shown = [kind for kind in channels.kinds if kind in _BRAIN] or [channels.main[0]]

@@ -33,7 +33,7 @@ def section(root: Group) -> Blocks:
     else:
         yield Note("No gap was recorded.")
     if status is not None and status.rows:
-        yield from _latency(status)
+        yield from _latency(status, root.child("signal"))
     elif is_live(root):
         yield Note("This file has no record of latency.")
     else:
@@ -73,13 +73,13 @@ def _gaps(gaps: Group) -> Blocks:
     )
 
 
-def _latency(status: Group) -> Blocks:
+def _latency(status: Group, signal: Group | None) -> Blocks:
     latency = course(status, "latency")
     some, rates = status.sample("latency", "measured_rate", most=_DAY)
     some, rates = some[np.isfinite(some)], rates[rates > 0]
-    facts: dict[str, str] = {
-        "samples received": number(int(status.read("received", status.rows - 1)))
-    }
+    # The last row of the status is up to a second older than the end.
+    received = signal.attrs["samples"] if signal else status.read("received", status.rows - 1)
+    facts: dict[str, str] = {"samples received": number(int(received))}
     if len(rates):
         facts["measured rate"] = f"{np.median(rates):.6g} Hz"
     if len(some):

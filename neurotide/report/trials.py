@@ -13,10 +13,10 @@ def account(group: Group) -> Generator[Block, None, list[int]]:
     """Yields the counts, and returns the conditions that have an average to draw."""
     kept = int(group.total("kept"))
     yield Facts({"trials kept": number(kept), "dropped": number(group.rows - kept)})
-    count, dropped = group["count"], group["dropped"]
-    if count.sum() + dropped.sum() == 0:
+    if "count" not in group:
         yield Note("Averages are written when a run ends in good order, and are missing here.")
         return []
+    count, dropped = group["count"], group["dropped"]
     columns: dict[str, Any] = {"condition": group.labels("condition"), "kept": count}
     for cause, counts in zip(group.labels("cause"), dropped.T, strict=True):
         if counts.any():

@@ -10,6 +10,7 @@ from neurotide.report.results import Group
 from neurotide.report.scalp import Channels
 
 TITLE = "Band intensities"
+_RANGE = 35  # dB of the scalogram's colours
 
 
 def section(group: Group) -> Blocks:
@@ -78,7 +79,9 @@ def _scalogram(group: Group, channels: Channels) -> Blocks:
     made = course(group, "energy", "bad", measure=lambda e, b: mean_of(unless(e, b)[:, picks], 1))
     level = 10 * np.log10(factor * np.where(made.mean > 0, made.mean, np.nan))
     (axes,) = plots.panels(2.8)
-    image = axes.pcolormesh(made.time, group["freq"], level.T, rasterized=True)
+    top = np.fmax.reduce(level, axis=None, initial=-300)
+    scale = {"vmin": top - _RANGE, "vmax": top}
+    image = axes.pcolormesh(made.time, group["freq"], level.T, rasterized=True, **scale)
     axes.set_ylabel("frequency (Hz)")
     plots.log_axis(axes.yaxis)
     plots.time_axis(axes, group.span)

@@ -13,7 +13,8 @@ _MOST_PATTERNS = 12
 
 
 def section(group: Group) -> Blocks:
-    names, confusion = group.labels("condition"), group["confusion"]
+    names = group.labels("condition")
+    confusion = group["confusion"] if "confusion" in group else np.zeros((0, 0))
     facts = {"method": str(group.attrs["method"]), "window": number(group.attrs["window"], "s")}
     if "accuracy" in group and np.isfinite(group["accuracy"]):
         facts["cross-validated in training"] = percent(float(group["accuracy"]))

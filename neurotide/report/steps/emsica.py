@@ -16,8 +16,8 @@ _MOST_DRAWN = 8
 
 
 def section(group: Group) -> Blocks:
-    explained, blink = group["explained"], group["blink"]
-    if np.isfinite(explained).any():
+    if "explained" in group:
+        explained, blink = group["explained"], group["blink"]
         yield Facts(
             {
                 "components": number(len(explained)),

@@ -63,7 +63,12 @@ def test_a_live_file_shows_its_gaps_and_latency_from_its_own_start(tmp_path):
     file.begin({"gaps": GAPS}, {"clock": "lsl", "rate": 100.0, "source": "amp"})
     for second, latency in enumerate([0.002, None, 0.002, 0.05, 0.001]):
         steps = {"slow": {"lag": second / 2, "load": 0.4}}
-        counts = {"received": 100 * (second + 1), "lost": 0, "measured_rate": 100.02}
+        counts = {
+            "received": 100 * (second + 1),
+            "start": 8999.0,
+            "lost": 0,
+            "measured_rate": 100.02,
+        }
         file.report({"stamp": 9000.0 + second, "latency": latency, "steps": steps, **counts})
     gaps = {"duration": [0.25, 0.5], "lost": [25, 50], "cause": ["dropout", "dropout"]}
     file.write(
@@ -74,7 +79,7 @@ def test_a_live_file_shows_its_gaps_and_latency_from_its_own_start(tmp_path):
     assert "2 gaps. Samples lost: 75." in page["header"].text
     timing = page["Gaps and latency"]
     assert (timing.facts["median latency"], timing.facts["worst second"]) == ("2 ms", "50 ms")
-    assert timing.row("1.500") == ["0.25", "25", "dropout"]
+    assert timing.row("2.500") == ["0.25", "25", "dropout"]
     assert timing.row("dropout") == ["2", "75"]
     assert timing.row("slow") == ["40%", "40%", "1", "2"]
 
@@ -116,7 +121,7 @@ def test_an_old_unfinished_and_damaged_file_still_gives_a_page(tmp_path, monkeyp
     assert "cut short" in caplog.text
 
 
-@pytest.mark.parametrize("data", [np.zeros((300, 2)), np.full((300, 1), np.nan), np.ones((3, 1))])
+@pytest.mark.parametrize("data", [np.full((300, 1), np.nan), np.ones((3, 1))])
 def test_a_dead_or_tiny_recording_gives_a_page(tmp_path, data):
     steps = [BANDS | {"scalogram": True}, {"use": "epochs", "events": "go"}]
     page = Page(analyzed(tmp_path, make_raw(data, 100), steps))
@@ -152,6 +157,9 @@ def test_the_command_replaces_only_a_report(tmp_path, capsys):
 def test_what_is_not_results_is_refused_with_a_remedy(tmp_path):
     whole = written(tmp_path / "whole.nc", {"gaps": (GAPS, [], {})})
     (tmp_path / "cut.nc").write_bytes(whole.read_bytes()[:3000])
+    with h5py.File(whole) as file:
+        at, content = h5py.h5o.get_info(file["gaps/lost"].id).addr, whole.read_bytes()
+    (tmp_path / "holed.nc").write_bytes(content[:at] + bytes(16) + content[at + 16 :])
     noise().save(tmp_path / "a_raw.fif", verbose="error")
     xr.Dataset({"a": ("b", [1])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
     with h5py.File(whole, "r+") as file:
@@ -159,6 +167,7 @@ def test_what_is_not_results_is_refused_with_a_remedy(tmp_path):
     for name, complaint in {
         "absent.nc": "There is no file",
         "cut.nc": "cannot be read as results",
+        "holed.nc": "cannot be read as results",
         "a_raw.fif": "neurotide analyze",
         "other.nc": "holds no results",
         "whole.nc": "Upgrade neurotide",

@@ -99,6 +99,17 @@ def test_the_tomogram_peaks_where_its_energy_lies(path, tree, tmp_path):
     np.testing.assert_allclose(np.array(peaks.rows[0][2].split(","), float), expected[:3], atol=0.5)
 
 
+@pytest.mark.parametrize("name", ["epochs", "decode", "emsica", "tomography", "waves"])
+def test_a_run_that_was_cut_off_shows_its_rows(path, tree, tmp_path, name):
+    last = [key for key, values in tree[name].data_vars.items() if "time" not in values.dims]
+    with h5py.File(shutil.copy(path, tmp_path), "r+") as file:
+        for key in [*last, *tree[name].children]:
+            del file[name][key]
+    with opened(tmp_path / path.name) as root, plots.styled():
+        kinds = [block.kind for block in pages._step(root, name).blocks]
+    assert ("facts" if name == "epochs" else "picture") in kinds
+
+
 def test_a_map_has_the_nose_up_and_the_left_on_the_left(path):
     with opened(path) as root:
         channels = Channels(root.child("bands"))
