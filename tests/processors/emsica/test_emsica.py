@@ -163,7 +163,7 @@ def test_a_stream_that_ends_early_says_so_and_has_every_variable(emsica, plain, 
 
 def test_the_fit_has_a_lane_of_its_own(emsica):
     steps = load([FILTER, emsica, {"use": "reference"}, {"use": "remove"}])
-    fast, (lane,) = share_out(Engine(steps, describe(toy.recording().info, "test"), []).nodes)
+    fast, [[lane]] = share_out(Engine(steps, describe(toy.recording().info, "test"), []).nodes)
     assert [[node.name for node in nodes] for nodes in (fast, lane)] == [
         ["filter", "reference"],
         ["emsica", "remove"],
