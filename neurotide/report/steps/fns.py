@@ -39,7 +39,7 @@ def section(group: Group) -> Blocks:
 
     asymmetry, peak = typical("asymmetry", "bad"), typical("peak", "bad", np.abs)
     over = "in the average of all trials" if kind == "averages" else f"averaged over the {kind}"
-    if len(pairs) > 2:
+    if len(pairs) > len(channels.labels):
         members = group.parsed("pairs", []) or np.transpose(
             np.triu_indices(len(channels.labels), 1)
         )
@@ -110,7 +110,7 @@ def _course(group: Group, even: bool) -> Blocks:
     axes = plots.panels(0.5 + 1.1 * len(names), len(names), sharex=True)
     for i, (panel, label) in enumerate(zip(axes, names.values(), strict=True)):
         plots.curve(panel, made, column=i)
-        panel.set(ylabel=label, ylim=(0, None))
+        panel.set(ylabel=label, ylim=(0, 1.1 * plots.extreme(made.high[:, i])))
     plots.time_axis(axes[-1], group.span)
     yield plots.picture(axes[0], "The mean over all sound pairs, at the end of each window.")
 

@@ -16,7 +16,7 @@ from neurotide import NeurotideError, Result, Schema, Step, Variable
 from neurotide.commands.report import report
 from neurotide.report.settings import to_toml
 from sinks.results_file import ResultsFile
-from streamer.result import GAPS
+from streamer.result import GAPS, MARKERS
 from tests.neurotide.report.pages import Page, analyzed, noise, written
 from tests.support import assert_same, make_raw
 
@@ -130,7 +130,7 @@ def test_a_dead_or_tiny_recording_gives_a_page(tmp_path, data):
 
 
 def test_the_command_needs_no_qt_and_ignores_the_users_matplotlibrc(tmp_path):
-    analyzed(tmp_path, noise(), [Level()])
+    written(tmp_path / "results.nc", {"markers": (MARKERS, [1], {"label": ["go"]})})
     (tmp_path / "matplotlibrc").write_text("text.usetex: True\nbackend: qtagg\n")
     code = "import sys; sys.modules['PySide6'] = None; from neurotide.cli import main; main()"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
