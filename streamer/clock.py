@@ -112,6 +112,11 @@ class Clock:
         counted = fit.exact and skipped > 0.5 and abs(skipped - round(skipped)) < 2e-3
         if counted and fit.seconds >= 1.0:
             return self._break(round(skipped) * fit.period, _LOST)
+        jump = skipped * fit.period
+        if fit.seconds >= _FIRST_SECONDS and abs(jump) < 0.5 * abs(residuals[0]):
+            # Gaps begin with a jump. These stamps crept away, as those of a sleeping loop do.
+            fit.follow(float(residuals[0]))
+            return self._tolerate(stamps[:1])
         if inside.any():
             excursion = stamps[: inside.argmax() + 1]
             late = fit.seconds >= _FIRST_SECONDS and np.ptp(excursion) > _SHORTEST_HOLD
@@ -148,9 +153,9 @@ class Clock:
             floor = max(floor, 0.2 * len(stamps) * fit.period / (jumps + 1))
         count = _before_next_loss(residuals, floor)
         shift = level_of(residuals[:count], fit.period)
-        if shift > floor and skipped * fit.period > 0.25 * shift:  # it began with a jump
+        if shift > floor and jump > 0.25 * shift:
             return self._break(shift, _LOST)
-        if -shift > max(_STEP_BACK, floor):
+        if -shift > max(_STEP_BACK, floor) and jump < 0.25 * shift:
             return self._break(shift, f"the time stamps stepped back by {-shift:.3g} s")
         fit.move(shift)
         return self._tolerate(stamps[:count])

@@ -9,6 +9,7 @@ from streamer.chunk import Floats
 _BLOCK = 0.5  # seconds of samples that give one point of the fit
 _FIT_BLOCKS = 240  # two minutes: long enough to average jitter, short enough to follow drift
 _SCATTER_BLOCKS = 21
+_WANDERING_BLOCKS = 4
 
 
 def level_of(residuals: Floats, period: float) -> float:
@@ -86,6 +87,12 @@ class ClockFit:
         self._stamp += float(shift)
         self._points = deque(((i, stamp + shift) for i, stamp in self._points), _FIT_BLOCKS)
         self._block = [(index, stamps + shift) for index, stamps in self._block]
+
+    def follow(self, residual: float) -> None:
+        """The rate wanders: bring this residual into the usual range, and forget the older past."""
+        self._stamp += residual - min(max(residual, self._low), self._high)
+        while len(self._points) > _WANDERING_BLOCKS:
+            self._points.popleft()
 
     def restart(self, index: int, stamps: Floats) -> None:
         """The rate is another than we thought: start again from these stamps."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import pyxdf
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -162,3 +163,14 @@ def test_stamps_that_are_no_numbers_do_not_stop_the_clock():
     indices, times, gaps, _ = place(stamps, 250)
     assert gaps == [] and len(indices) == 2500
     assert np.abs(times - true_times(10, 250)).max() < 1e-4
+
+
+def test_the_wandering_stamps_of_a_real_sender_are_followed(data):
+    streams, _ = pyxdf.load_xdf(
+        data / "formats/xdf/clock_resets.xdf", synchronize_clocks=False, dejitter_timestamps=False
+    )
+    stamps = next(s["time_stamps"] for s in streams if s["info"]["name"] == ["BioSemi"])
+    stamps = stamps[np.diff(stamps).argmin() + 1 :]  # after its clock was reset
+    _, times, gaps, _ = place(stamps, 100, size=5)
+    assert gaps == []
+    assert np.abs(times - stamps).max() < 0.1  # a straight line through them is 0.27 s off
