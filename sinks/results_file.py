@@ -74,7 +74,7 @@ class ResultsFile(Sink):
         self._rows = {name: Rows(schema) for name, schema in stored(outputs).items()}
         for name, rows in self._rows.items():
             _lay_out(self._file.create_group(name), rows.schema)
-        self._file.flush()
+        self._flush()
 
     def write(self, name: str, result: Result, stamp: float) -> None:
         with self._lock:
@@ -160,11 +160,16 @@ class ResultsFile(Sink):
                     group.resize_dimension("time", before + len(columns["time"]))
                     for key, values in columns.items():
                         group[key][before:] = _storable(values)
-            self._file.flush()
+            self._flush()
         except (OSError, RuntimeError) as error:
             with contextlib.suppress(OSError, RuntimeError):
                 self.abandon()
             raise self._unwritable(error) from None
+
+    def _flush(self) -> None:
+        """So that the file can be read after a crash. h5netcdf's own flush does not reach HDF5."""
+        self._file.flush()
+        self._file._h5file.flush()
 
     def _unwritable(self, error: Exception) -> NeurotideError:
         return NeurotideError(

@@ -1,5 +1,6 @@
 """The engine: the same steps on a file and on a live stream."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -196,7 +197,8 @@ class Engine:
 
 def _settings(node: Node) -> dict[str, Any]:
     """The step as a pipeline file would give it, with every default filled in."""
-    fields = msgspec.to_builtins(node.step, enc_hook=str)
+    values = {f.name: getattr(node.step, f.name) for f in dataclasses.fields(node.step) if f.init}
+    fields = msgspec.to_builtins(values, enc_hook=str)
     return {"use": node.schema.attrs["use"]} | {
         k: v for k, v in fields.items() if v not in (None, "")
     }

@@ -66,6 +66,7 @@ def test_the_file_holds_what_analyze_gives(tmp_path, monkeypatch):
         xr.testing.assert_identical(stored, expected)
         assert stored["bands"]["bad"].dtype == bool
         assert stored["silent"]["note"].shape == (0,) and stored["everything/table"]["good"][0]
+        assert json.loads(stored.attrs["pipeline"])[0]["order"] == 4  # defaults too
         again = neurotide.analyze(recording(), json.loads(stored.attrs["pipeline"])[:2])
     assert_same(again["bands"], expected["bands"], rtol=0)
 
@@ -75,8 +76,9 @@ def test_results_are_on_disk_before_the_end(tmp_path):
     sink.begin({"step": schema}, {})
     sink.write("step", Result(np.arange(3.0), {"x": np.ones(3)}), 0.0)
     sink.tend()
+    (tmp_path / "as a crash leaves it.nc").write_bytes((tmp_path / "out.nc").read_bytes())
     sink.abandon()
-    with xr.open_datatree(tmp_path / "out.nc") as stored:
+    with xr.open_datatree(tmp_path / "as a crash leaves it.nc") as stored:
         assert (stored["step"]["x"].sum(), stored.attrs["complete"]) == (3, 0)
     with pytest.raises(NeurotideError, match="exists, and is kept"):
         ResultsFile(tmp_path / "out.nc")
