@@ -8,7 +8,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from sim.files import read, unreadable
+from sim.files import read_corrected, unreadable
 from sim.info import GAP, describe
 from streamer.chain import Piece
 from streamer.chunk import Chunk, Gap, Marker
@@ -88,11 +88,11 @@ def open_recording(
     name: str = "",
     duration: float | None = None,
 ) -> Recording:
-    """A file, as the user's corrections describe it. The rate and the unit are the reader's job."""
-    raw = read(path, stream=stream, rate=corrections.rate, unit=corrections.units or None)
+    """A file, as the user's corrections describe it."""
+    raw = read_corrected(path, corrections, stream)
     recording = Recording(raw, name, duration)
     recording.corrections = corrections.stated()
-    rest = replace(corrections, rate=None, units={})
+    rest = replace(corrections, labels=(), types={}, units={}, rate=None)
     if rest != Corrections():
         recording.description = rest.apply(declaration_of(recording.description)).description
     return recording

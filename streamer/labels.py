@@ -15,8 +15,6 @@ _TYPE_WORDS = {kind: kind for kind in TYPES} | {
     "exg": "eeg",
     "ieeg": "seeg",
     "ekg": "ecg",
-    "heog": "eog",
-    "veog": "eog",
     "megmag": "mag",
     "meggrad": "grad",
     **dict.fromkeys(["trigger", "trig", "trg", "marker", "markers", "status", "sti"], "stim"),
@@ -62,7 +60,8 @@ def tidy_all(labels: Iterable[str]) -> tuple[str, ...]:
 
 def type_named(word: str) -> str | None:
     """The channel type that a sender means by `word`, in any letter case."""
-    return _TYPE_WORDS.get(word.strip().casefold())
+    word = word.strip().casefold()
+    return "eog" if re.fullmatch(r"[a-z]?eog[a-z]{0,2}", word) else _TYPE_WORDS.get(word)
 
 
 def type_from_label(label: str) -> str | None:

@@ -104,7 +104,7 @@ def _do(work: Sequence["Job"], processes: int, scheduler: str | None) -> list["O
                 if not outcome.error:
                     say(f"{_VERBS[outcome.state]} {job.target}")
                 elif len(work) > 1:
-                    complain(f"{job.file}: {outcome.error}")
+                    complain(f"{job.file}: " * (str(job.file) not in outcome.error) + outcome.error)
     for job in work:  # what a killed worker, or an earlier run, left
         for draft in job.target.parent.glob(f"{glob.escape(job.target.name)}.????????.part"):
             draft.unlink(missing_ok=True)

@@ -5,10 +5,13 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from neurotide.commands.corrections import Flags, with_flags
 from neurotide.commands.options import Streams
 from neurotide.console import say
+from streamer.errors import NeurotideError
 
 
+@with_flags
 def export(
     file: Annotated[
         Path, Argument(metavar="FILE", help="A recording, or a results file with spikes.")
@@ -23,6 +26,8 @@ def export(
         ),
     ],
     stream: Streams = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Write a recording as FIF, EDF or BrainVision; or the spikes of a results file as a table."""
     if file.suffix.casefold() == ".nc":
@@ -30,8 +35,13 @@ def export(
 
         say(f"Wrote {export_events(file, output)} events to {output}")
         return
-    from sim.files import read
+    from sim.files import read_corrected
     from sinks import export
 
-    export.export(read(file, stream=stream), output)
+    corrections = flags.parse()
+    if corrections.montage or corrections.sensors is not None or corrections.bads:
+        raise NeurotideError(
+            "An export takes --unit, --labels, --types and --rate. Leave out the rest."
+        )
+    export.export(read_corrected(file, corrections, stream), output)
     say(f"Wrote {output}")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from neurotide.commands.corrections import Flags, with_flags
 from neurotide.console import check_positive, complain, say
 from streamer.errors import NeurotideError
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from neurotide.training import Trained
 
 
+@with_flags
 def train(
     files: Annotated[list[Path], Argument(metavar="FILE...", help="Recordings with cued trials.")],
     event: Annotated[
@@ -48,6 +50,8 @@ def train(
         str | None,
         Option("--pipeline", metavar="PIPELINE", help="Apply its steps before `decode` first."),
     ] = None,
+    *,
+    flags: Flags,
 ) -> None:
     """Fit a movement decoder (CSP with LDA), score it, and save it for the decode step."""
     check_positive(window=window)
@@ -65,11 +69,10 @@ def train(
         settings["channels"] = [name.strip() for name in channels.split(",")]
     from neurotide import training
     from neurotide.pipeline import load
-    from sim.files import read
-    from sim.recording import Recording
+    from sim.recording import open_recording
 
     before = list(takewhile(lambda step: step.use != "decode", load(pipeline) if pipeline else []))
-    recordings = [Recording(read(file)) for file in files]
+    recordings = [open_recording(file, flags.parse()) for file in files]
     trained = training.train(recordings, before, training.Gather(**settings))
     _show(trained)
     if output is None:
