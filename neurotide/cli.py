@@ -78,6 +78,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a legacy code page must not end a run
             stream.reconfigure(errors="replace")
+    # MNE would compile for half a minute, to save seconds on work whose result is cached.
+    os.environ.setdefault("MNE_USE_NUMBA", "false")
     debugging = bool(os.environ.get("NEUROTIDE_DEBUG"))
     log.addHandler(Notes())
     log.setLevel(logging.DEBUG if debugging else logging.INFO)

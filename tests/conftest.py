@@ -15,6 +15,9 @@ _config.write_text(lsl.THIS_MACHINE)
 os.environ["LSLAPICFG"] = str(_config)
 os.environ.setdefault("NEUROTIDE_CACHE", str(Path(_scratch.name) / "cache"))
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+# Workers and child processes inherit this: with a worker on each core, BLAS threads only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MNE_USE_NUMBA", "false")  # as in the command
 
 settings.register_profile(
     "seeded",

@@ -1,5 +1,7 @@
 """Plain pylsl outlets that stand in for amplifiers."""
 
+from collections import Counter
+
 import numpy as np
 
 from sinks.dataset import Collector
@@ -30,11 +32,15 @@ class Amplifier:
 
 
 class Keeper(Collector):
-    """Keeps the reports too."""
+    """Keeps the reports too, and counts the rows of each output as they come."""
 
     def __init__(self):
         super().__init__()
-        self.reports = []
+        self.reports, self.rows = [], Counter()
+
+    def write(self, name, result, stamp):
+        super().write(name, result, stamp)
+        self.rows[name] += len(result.time)
 
     def report(self, status):
         self.reports.append(status)

@@ -79,7 +79,7 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapped(**arguments: Any) -> None:
-        command(flags=Flags(**{key: arguments.pop(key) or [] for key in _FLAGS}), **arguments)
+        command(flags=Flags(**{key: arguments.pop(key, None) or [] for key in _FLAGS}), **arguments)
 
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
     added = [

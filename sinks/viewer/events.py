@@ -54,9 +54,10 @@ class Events(pg.GraphicsObject):
                 if (x, mark.channel) in drawn:
                     continue
                 drawn.add((x, mark.channel))
-                faint = QColor(name)
-                faint.setAlpha(90)  # or the line would hide the spike that it marks
-                painter.setPen(QPen(faint, 1))
+                line = QColor(name)
+                if mark.channel:
+                    line.setAlpha(90)  # or it would hide the spike that it marks
+                painter.setPen(QPen(line, 1))
                 painter.drawLine(QLineF(x, box.top(), x, box.bottom()))
                 if mark.channel in self.rows:
                     painter.setPen(QPen(QColor(name), 2))

@@ -30,7 +30,7 @@ def test_train_prints_its_score_and_a_step_that_runs(files, tmp_path):
 def test_the_steps_before_decode_are_applied(files, tmp_path, capsys):
     steps = '[[step]]\nuse = "pick"\nchannels = ["E1", "E2", "E3"]\n[[step]]\nuse = "decode"\n'
     (tmp_path / "p.toml").write_text(steps + 'model = "not yet there.json"')
-    train(files, ["a", "b"], pipeline=str(tmp_path / "p.toml"), **TIMING)
+    train(files=files, event=["a", "b"], pipeline=str(tmp_path / "p.toml"), **TIMING)
     assert "on 3 channels" in capsys.readouterr().out
 
 
@@ -39,7 +39,7 @@ def test_a_channel_that_spoils_the_trials_is_named(tmp_path):
     raw[2, :] = np.nan
     raw.save(tmp_path / "x_raw.fif", verbose="error")
     with pytest.raises(NeurotideError, match=r"12 bad sample\. Bad samples were on E3, which"):
-        train([tmp_path / "x_raw.fif"], ["a", "b"], **TIMING)
+        train(files=[tmp_path / "x_raw.fif"], event=["a", "b"], **TIMING)
 
 
 @pytest.mark.parametrize(
@@ -55,4 +55,4 @@ def test_a_channel_that_spoils_the_trials_is_named(tmp_path):
 )
 def test_train_names_what_is_wrong(files, options, message):
     with pytest.raises(NeurotideError, match=message):
-        train(files[:1], **TIMING | options)
+        train(files=files[:1], **TIMING | options)

@@ -49,6 +49,7 @@ def record_session(path):
         code_outlet.push_sample([7], amplifier.origin + 9)
         amplifier.push(SENT, jitter)
         wait_until(lambda: live.counts.received == len(SENT))
+        wait_until(lambda: keeper.rows["markers"] == len(AWKWARD) + 1)
     return amplifier, amplifier.origin + SENT / 250 + jitter, words, keeper.tree
 
 

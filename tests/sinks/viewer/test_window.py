@@ -114,7 +114,7 @@ def test_a_frozen_window_returns_to_now_and_shows_what_it_missed():
         def caught_up():
             rig.engine.feed(Chunk(block, next(starts)))
             window.tick()
-            return window.view.holes
+            return window.view.now > 1001 and window.view.holes  # past all that was queued
 
         (hole, *_) = wait_until(caught_up)
         rig.settle()
