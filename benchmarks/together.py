@@ -90,7 +90,7 @@ def main(seconds=300):
     description = scenario.description("meg")
     data = scenario.raw(LOOP).get_data().T.astype(np.float32, order="C")
     channels = json.dumps([description.labels[i] for i in description.select("mag")[:61]])
-    alone = run(ALONE, description, data, min(seconds, 30))[0]["bands"]
+    alone = run(ALONE, description, data, min(seconds, 120))[0]["bands"]
     latencies, rows, reports, memory = run(
         TOGETHER.format(channels=channels), description, data, seconds
     )

@@ -138,9 +138,8 @@ class Chain:
                 node.busy += perf_counter() - began
                 node.reached = tick.newest
                 if self._emit is not None:
-                    for (
-                        result
-                    ) in outputs:  # here, as a result that breaks its schema is a fault too
+                    # Inside the `try`, as a result that breaks its schema is a fault too.
+                    for result in outputs:
                         self._emit(node.name, result, tick.newest)
             except Exception as error:
                 if self._fail is None:

@@ -45,7 +45,7 @@ class Engine:
         isolate: bool = False,
     ) -> None:
         self.description = description
-        self.nodes = set_up(steps, description, recording)
+        self.nodes = set_up(steps, description, recording, live=timeline is not None)
         self.finished = self._ending = False
         self._sinks = sinks
         self._timeline = timeline

@@ -1,18 +1,16 @@
 """A thread for heavy steps, which follows the fast lane at its own pace."""
 
-import os
-import sys
 import threading
 from collections import deque
 from collections.abc import Callable
 
 from streamer.chain import Chain, Tick
 from streamer.chunk import Gap, join
+from streamer.scheduling import give_way
 from streamer.step import LONGEST_CHUNK
 
 # Waking for each small chunk would only take the GIL from the fast lane.
 _BATCH = 0.04
-_NICENESS = 5
 
 
 class Lane:
@@ -86,7 +84,7 @@ class Lane:
         return gap
 
     def _work(self) -> None:
-        _give_way()
+        give_way()
         while True:
             self._wake.wait(_BATCH)
             self._wake.clear()
@@ -110,12 +108,6 @@ class Lane:
                 room -= batch[-1].samples
                 self._samples -= batch[-1].samples
         return batch
-
-
-def _give_way() -> None:
-    """Lower this thread's priority, and that of those it starts. Only Linux has one for each."""
-    if sys.platform == "linux":
-        os.nice(_NICENESS)
 
 
 def _merge(batch: list[Tick]) -> Tick:

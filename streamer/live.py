@@ -1,15 +1,11 @@
 """A pipeline on live streams."""
 
 import contextlib
-import gc
-import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from time import monotonic
 from typing import Any
-
-from threadpoolctl import threadpool_limits
 
 from streamer import lsl
 from streamer.chain import Piece, Source
@@ -21,6 +17,7 @@ from streamer.inlet import Inlet
 from streamer.markers import MarkerInlet, MarkerQueue
 from streamer.merge import Joiner, Merger, merged
 from streamer.reader import Counts
+from streamer.scheduling import real_time
 from streamer.shifts import Shifts
 from streamer.sink import Sink
 from streamer.status import Monitor
@@ -113,7 +110,7 @@ class Live:
             for follower in self._followers:
                 stack.callback(follower.close)
             self._begin_engine()
-            stack.enter_context(_real_time())
+            stack.enter_context(real_time())
             for listener in listeners:  # first, for a sender that waits for the signal's consumer
                 stack.callback(listener.close)
                 listener.start()
@@ -222,17 +219,3 @@ class Live:
 
 def _left_out() -> None:
     log.warning("Its channels count as bad from here on. To use them, start the pipeline again.")
-
-
-@contextlib.contextmanager
-def _real_time() -> Iterator[None]:
-    """Keep BLAS threads, the garbage collector and busy lanes from holding up the fast lane."""
-    interval = sys.getswitchinterval()
-    sys.setswitchinterval(min(interval, 0.0005))
-    gc.freeze()
-    try:
-        with threadpool_limits(1, "blas"):
-            yield
-    finally:
-        gc.unfreeze()
-        sys.setswitchinterval(interval)

@@ -12,6 +12,7 @@ from streamer.chunk import Chunk
 from streamer.description import Description
 from streamer.errors import NeurotideError
 from streamer.result import MARKERS, Schema, signal_schema
+from streamer.scheduling import cores_for_each
 from streamer.step import AnyStep, Context, SignalStep
 
 RESERVED = ("status", "markers", "gaps", "signal", "view", "time")
@@ -44,17 +45,21 @@ def _anonymous(step: AnyStep) -> bool:
 
 
 def set_up(
-    steps: Sequence[AnyStep], description: Description, recording: Callable[[], Source] | None
+    steps: Sequence[AnyStep],
+    description: Description,
+    recording: Callable[[], Source] | None,
+    live: bool = False,
 ) -> list[Node]:
     """Set each step up on the signal that it will see."""
     nodes: list[Node] = []
     upstream = {"markers": MARKERS}
     delays = {INPUT: 0.0, "markers": 0.0}
     source, stream = INPUT, description
+    cores = cores_for_each(sum(step.heavy for step in steps) if live else 1)
     for step, name in zip(steps, names_of(steps), strict=True):
         whole = recording and partial(_signal_at, source, list(nodes), stream, recording)
         try:
-            outcome = step.setup(Context(description, dict(upstream), whole))
+            outcome = step.setup(Context(description, dict(upstream), whole, cores))
         except NeurotideError as error:
             raise NeurotideError(f"Step '{name}': {error}") from None
         delays[name] = step.delay + max(delays[key] for key in (source, *step.inputs))

@@ -52,11 +52,14 @@ class Context:
     recording
         On a file, a function that goes through the whole signal as this step will see it. There is
         a gap wherever a chunk does not start at the end of the last. None on a live stream.
+    cores
+        How many threads the step may keep busy. Live, the heavy steps share the machine's cores.
     """
 
     description: Description
     upstream: Mapping[str, Schema] = field(default_factory=dict)
     recording: Callable[[], Iterator[Chunk]] | None = None
+    cores: int = 1
 
     def schema(self, name: str) -> Schema:
         """The output of the earlier step called `name`."""

@@ -14,7 +14,7 @@ FLOOR = 1e-4  # of the strongest maximum; weaker ones do not count
 NO_BAND = -1
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def dominance(
     energy: Singles, freqs: Singles, members: Singles
 ) -> tuple[Singles, Singles, Codes, Codes]:
@@ -67,7 +67,7 @@ def dominance(
     return skeleton, intensity, dominant, leading
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True)
 def _rank(
     below: Singles, here: Singles, above: Singles, f: np.int32,
     top: Singles, second: Singles, third: Singles,

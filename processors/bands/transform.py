@@ -72,7 +72,7 @@ class Transform:
         return self.push(np.tile(self._last, (count, 1)), frames, np.arange(len(self._last)))
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@njit(cache=True, fastmath={"contract"})
 def _push(
     data: Floats,
     channels: Indices,
@@ -102,7 +102,7 @@ def _push(
             frame += 1
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@njit(cache=True, fastmath={"contract"})
 def _descend(now: int, fresh: Singles, pyramid: Singles, rings: Indices, taps: Singles) -> None:
     """Store a new difference, and make one on each level whose turn it is."""
     for level in range(len(rings)):
@@ -122,7 +122,7 @@ def _descend(now: int, fresh: Singles, pyramid: Singles, rings: Indices, taps: S
                 fresh[c] += weight * (newer[c] + older[c])
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@njit(cache=True, fastmath={"contract"})
 def _evaluate(
     now: int,
     pyramid: Singles,

@@ -93,7 +93,8 @@ class Correlator:
         self, size: Size, pairs: Indices, kept: Sequence[int], workers: int = WORKERS
     ) -> None:
         self._size, self._pairs, self._kept = size, pairs, np.array(kept, dtype=np.int64)
-        self._workers = workers if len(pairs) * math.prod(size.surface) > _CELLS_FOR_THREADS else 1
+        large = len(pairs) * math.prod(size.surface) > _CELLS_FOR_THREADS
+        self._workers = min(workers, WORKERS) if large else 1
         self._length = fft.next_fast_len(sum(size), real=True)  # no lag that is used wraps round
         firsts = np.unique(pairs[:, 0])
         self._spare = _block_length(size, len(firsts))  # each worker's own table comes after these

@@ -94,7 +94,7 @@ class Fns(Step):
         self._history = History(size.window + held, len(signal), rate)
         self._marked_bad = signal.marked_bad()
         self._spectrum = Spectrum(size.window, rate, (self.mains,) if self.mains else (50, 60))
-        self._correlator = Correlator(size, pairs.members, pairs.kept)
+        self._correlator = Correlator(size, pairs.members, pairs.kept, context.cores)
         self._given = 0
         # Compiles.
         Correlator(Size(8, 2, 2), np.zeros((1, 2), np.int64), [0])(np.eye(1, 8), np.zeros(1, bool))

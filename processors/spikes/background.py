@@ -145,8 +145,9 @@ class Background:
             correlation += lean * (self._correlation[scale - 1] - correlation)
         self._correlation[scale] = correlation
         np.fill_diagonal(correlation, 1 + _LOADING + 0.2 * crowding[0] ** 2)
-        upper = linalg.lapack.dpotri(linalg.cholesky(correlation, check_finite=False))[0]
-        self.precision[scale] = (upper + np.triu(upper, 1).T) * gain * gain[:, None]
+        # SciPy's Cholesky inverse is quicker, but holds the GIL for milliseconds.
+        inverse = np.linalg.inv(np.triu(correlation) + np.triu(correlation, 1).T)
+        self.precision[scale] = inverse * gain * gain[:, None]
 
 
 class Lookalikes:

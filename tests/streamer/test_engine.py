@@ -1,6 +1,9 @@
 """The step contract, and the lanes."""
 
+import os
+import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +21,7 @@ from streamer.history import History, window_stops
 from streamer.lateness import Lateness
 from streamer.plan import set_up, share_out
 from streamer.result import Result, Schema, Variable
+from streamer.scheduling import give_way
 from streamer.step import Step
 from streamer.timeline import Timeline
 from tests.support import assert_same, chunkings, feed, make_raw, wait_until
@@ -239,3 +243,26 @@ def test_a_step_that_falls_behind_is_named_once_and_one_long_fit_is_not():
         "Step 'fns' is 2 s late, and falling behind. Give it a longer `hop`, fewer `pairs`, "
         "fewer `channels`, or put a `resample` step before it."
     ]
+
+
+def test_live_heavy_steps_share_the_cores_and_on_a_file_each_has_all(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 4)
+    given = []
+
+    class Counting(Slow):
+        def setup(self, context):
+            given.append(context.cores)
+            return super().setup(context)
+
+    for heavy, live in [(1, True), (2, True), (5, True), (5, False)]:
+        others = [Slow(name=f"other {i}") for i in range(heavy - 1)]
+        set_up([Counting(name="counting"), Mean(), *others], DESCRIPTION, None, live)
+    assert given == [4, 2, 1, 4]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a priority for each thread")
+def test_a_lane_lowers_its_own_priority_alone():
+    before = os.nice(0)
+    with ThreadPoolExecutor(1) as lane:
+        assert lane.submit(lambda: give_way() or os.nice(0)).result() == min(before + 5, 19)
+    assert os.nice(0) == before
