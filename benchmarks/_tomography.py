@@ -12,7 +12,7 @@ from processors.tomography.locator import weighted_rows
 from processors.tomography.search import Search
 from processors.tomography.space import load_space
 from sim.cortical import Brain, meg_info
-from sim.recording import describe
+from sim.info import describe
 
 FILES = {"MEG": "meg/ctf/somMDYO-18av.ds", "EEG": "eegmmidb/S002R03.edf"}
 

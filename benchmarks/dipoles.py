@@ -11,7 +11,7 @@ from processors.dipoles.music import Music
 from processors.head import load_head, whitener
 from processors.head.template import Conductor
 from sim.cortical import Brain, meg_info, static
-from sim.recording import describe
+from sim.info import describe
 
 
 def simulated():

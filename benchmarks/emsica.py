@@ -16,7 +16,7 @@ import neurotide
 from benchmarks._common import SCRATCH, machine, table
 from benchmarks._emsica_patches import RATE, simulate
 from processors.head import load_head, template_cortex
-from sim.recording import describe
+from sim.info import describe
 from streamer.montage import standard_positions
 
 COMPONENTS, VERTICES, SECONDS = 126, 15_000, 70

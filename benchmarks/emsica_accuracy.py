@@ -17,7 +17,7 @@ from processors.emsica.transfer import align, carry
 from processors.head import load_head
 from processors.head.layers import layers
 from processors.head.surfaces import as_cortex, read_surface
-from sim.recording import describe
+from sim.info import describe
 from sim.scenarios._eeg import cap_info
 
 SEEDS, COMPONENTS = range(20), 20

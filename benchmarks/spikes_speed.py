@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks._common import table
 from processors.spikes.step import Spikes
-from sim.recording import describe
+from sim.info import describe
 from streamer.chunk import Chunk
 from streamer.step import Context
 

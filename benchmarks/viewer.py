@@ -36,7 +36,7 @@ def publish(pipe, paced):
     import mne
 
     from neurotide.pipeline import load
-    from sim.recording import describe
+    from sim.info import describe
     from sinks.address import ANY_FREE_PORT
     from sinks.publisher import Publisher
     from streamer.chunk import Chunk, Marker

@@ -13,7 +13,7 @@ from processors.dipoles.background import SEGMENTS, Segments, noise_of
 from processors.head import load_head
 from processors.waves.fit import WaveFitter
 from sim.cortical import Brain, meg_info
-from sim.recording import describe
+from sim.info import describe
 
 RATE = 1000.0
 RADIUS = 0.0035  # m; at the step's 1 cm, scikit-learn would take minutes for each event

@@ -15,7 +15,7 @@ import neurotide
 from benchmarks import _common, _cortical
 from processors.head import load_head
 from sim.cortical import Brain, meg_info
-from sim.recording import describe
+from sim.info import describe
 
 RATE, LEAD, APART, SPIKES = 1000.0, 11.0, 1.5, 14
 STEPS = ("spikes", "dipoles", "waves")

@@ -8,7 +8,7 @@ from processors.dipoles.background import SEGMENTS, Segments, noise_of
 from processors.head import load_head
 from processors.waves.fit import SPEEDS, WaveFitter
 from sim.cortical import Brain, meg_info, oscillation, pulse, static
-from sim.recording import describe
+from sim.info import describe
 
 RATE, ROUNDS, EACH = 1000.0, 25, len(SPEEDS)  # a round has each speed once, and its own noise
 PAPER = {1: 0.78, 2: 0.95, 3: 0.97}

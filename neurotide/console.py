@@ -40,10 +40,15 @@ class Notes(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._tenths: dict[str, int] = {}
+        self._said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         if (share := getattr(record, "progress", None)) is not None:
             self._progress(record.getMessage(), share)
+        elif getattr(record, "once", False):
+            if (text := self.format(record)) not in self._said:
+                self._said.add(text)
+                say(text)
         elif record.levelno < logging.WARNING:
             say(self.format(record))
         else:

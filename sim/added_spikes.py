@@ -11,7 +11,7 @@ from scipy import signal
 from scipy.spatial.distance import cdist
 
 from sim.cortical import Brain, Source, static, travelling
-from sim.recording import describe
+from sim.info import describe
 from streamer.chunk import Floats
 from streamer.description import Description, Picks
 from streamer.errors import NeurotideError, log

@@ -15,8 +15,6 @@ from streamer.chunk import Chunk, Gap, Marker
 from streamer.corrections import Corrections
 from streamer.declaration import declaration_of
 
-__all__ = ["Recording", "describe", "open_recording"]
-
 _READ_VALUES = 1 << 19
 
 

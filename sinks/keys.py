@@ -32,6 +32,12 @@ def create(folder: Path) -> None:
         ) from None
 
 
+def use(folder: Path | None) -> None:
+    """Have this process, and the windows that it starts, take their keys from `folder`."""
+    if folder:
+        os.environ[VARIABLE] = str(folder)
+
+
 def folder_of(keys: str | os.PathLike[str] | None) -> Path | None:
     """The folder that was given, or else the one in the environment."""
     named = keys or os.environ.get(VARIABLE)

@@ -20,7 +20,7 @@ class Connection:
     """A `pylsl.StreamInlet` that reports a lost source, and leaves the stamps as they are."""
 
     def __init__(self, info: Any, queue_seconds: int, shifts: Shifts) -> None:
-        self._pylsl = pylsl = lsl.load()
+        pylsl = lsl.load()
         self.name, self.uid, self.source_id = info.name(), info.uid(), info.source_id()
         self.errors = (pylsl.util.LostError, pylsl.util.TimeoutError)
         # liblsl's own recovery would bring a changed stream back under its old description.

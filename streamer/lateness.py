@@ -34,7 +34,7 @@ class Lateness:
         self._past.append(
             {node: (newest - node.reached, node.reached, node.busy) for node in nodes}
         )
-        first, last = self._past[0], self._past[-1]
+        first, middle, last = (self._past[at] for at in (0, len(self._past) // 2, -1))
         if len(self._past) < _REPORTS or first.keys() != last.keys():
             return None
         late = [
@@ -42,6 +42,7 @@ class Lateness:
             for node in nodes
             if not node.failure
             and last[node][0] - first[node][0] > _GROWTH
+            and middle[node][0] - first[node][0] > _GROWTH / 4  # not a fit that has just begun
             and self._longest_standstill(node) < _REPORTS // 2
         ]
         culprit = max(late, key=lambda node: last[node][2] - first[node][2], default=None)

@@ -1,4 +1,4 @@
-"""Electrode positions by name."""
+"""Electrode positions by name, and on a map."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -9,6 +9,8 @@ from streamer.chunk import Floats
 
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _OLD_NAMES |= {"A1": "T9", "A2": "T10", "M1": "TP9", "M2": "TP10"}  # the nearest sites
+_CENTRE = np.array([0.0, 0.015, 0.04])  # of the head, in metres in the head frame
+_EQUATOR = 0.84  # the radius of the ring of Fpz and Oz; what lies lower is squeezed in outside it
 
 
 @cache
@@ -31,3 +33,11 @@ def place(labels: Sequence[str], known: Mapping[str, Sequence[float]]) -> Floats
         if all(end is not None for end in found):
             positions[row] = np.mean(np.array(found), axis=0)
     return positions
+
+
+def from_above(positions: Floats) -> Floats:
+    """(channel, xy) in the unit circle, nose up, for (channel, xyz) in the head frame."""
+    x, y, z = (positions - _CENTRE).T
+    polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+    radius = np.interp(polar, [0, np.pi / 2, 2.3, np.pi], [0, _EQUATOR, 0.98, 1])
+    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth)])

@@ -1,4 +1,4 @@
-"""Units as senders spell them, and their factors to SI."""
+"""Units as senders spell them, their factors to SI, and the units that people read."""
 
 import re
 
@@ -12,6 +12,7 @@ _PREFIXES = {
     **dict.fromkeys(["f", "femto"], 1e-15),
 }
 _PER_LENGTH = {"m": 1.0, "cm": 1e2, "mm": 1e3}
+_USUAL = {"V": (1e6, "µV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm")}
 _NUMBER = r"(?:(\d*\.?\d+(?:e[-+]?\d+)?)\s*\*?\s*)?"
 _UNIT = re.compile(rf"{_NUMBER}({'|'.join(_PREFIXES)})[ -]?(v|volts?|t|teslas?)(?:/(m|cm|mm))?")
 
@@ -28,3 +29,8 @@ def to_si(unit: str) -> tuple[float, str] | None:
     if match[4] is None:
         return factor, base
     return (factor * _PER_LENGTH[match[4]], "T/m") if base == "T" else None
+
+
+def usual_unit(unit: str) -> tuple[float, str]:
+    """The factor from an SI unit to the one that labs use, and its name: (1e6, "µV") for "V"."""
+    return _USUAL.get(unit, (1.0, unit))

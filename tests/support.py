@@ -15,7 +15,7 @@ import xarray as xr
 from hypothesis import strategies as st
 
 from neurotide.pipeline import load
-from sim.recording import describe
+from sim.info import describe
 from sinks.dataset import Collector
 from streamer.chunk import Chunk, Gap
 from streamer.engine import Engine

@@ -1,6 +1,5 @@
 """`neurotide display`."""
 
-import os
 from typing import Annotated
 
 from typer import Argument, Option
@@ -24,11 +23,10 @@ def display(
     keys: Keys = None,
 ) -> None:
     """The participant's neurofeedback screen. Esc closes it, and F switches full screen."""
-    from sinks.keys import VARIABLE
+    from sinks.keys import use
     from sinks.viewer.probe import why_no_window
 
-    if keys:
-        os.environ[VARIABLE] = str(keys)
+    use(keys)
     address = endpoint(address)
     if reason := why_no_window():
         raise NeurotideError(f"The participant's screen cannot open, because {reason}")

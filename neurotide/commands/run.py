@@ -1,6 +1,5 @@
 """`neurotide run`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -100,8 +99,7 @@ def run(
         source, duration = Sender.of(recording, speed), None
     corrections = {} if file else flags.per_stream(streams)
     lsl.load(network, host or ())
-    if keys:
-        os.environ[curve.VARIABLE] = str(keys)  # for the publisher, and for the viewer's process
+    curve.use(keys)
     default = DEFAULT_ADDRESS.replace("127.0.0.1", "0.0.0.0") if network else DEFAULT_ADDRESS
     session = Session(
         steps=steps,

@@ -8,9 +8,9 @@ from neurotide.commands.corrections import Flags, with_flags
 from neurotide.commands.options import Hosts, Network, Timeout
 from neurotide.console import check_positive, console, say
 from streamer.errors import NeurotideError, log
+from streamer.units import usual_unit
 
 _LISTEN = 3.0  # seconds
-_SHOWN_IN = {"V": (1e6, "µV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm")}
 
 
 @with_flags
@@ -90,7 +90,7 @@ def _inspect(name: str, timeout: float, flags: Flags) -> None:
     }
     rows, sizes = [], amplitudes(data)
     for i, (label, kind) in enumerate(zip(description.labels, description.types, strict=True)):
-        factor, unit = _SHOWN_IN.get(description.units[i], (1.0, description.units[i]))
+        factor, unit = usual_unit(description.units[i])
         numbers = (f"{factor * value:.4g} {unit}" for value in (sizes[i], np.median(data[:, i])))
         noted = ", ".join(remark for remark, holds in remarks.items() if holds[i])
         rows.append([label, kind, *numbers, noted])

@@ -1,6 +1,5 @@
 """`neurotide view`."""
 
-import os
 from typing import Annotated
 
 from typer import Argument
@@ -18,11 +17,10 @@ def view(
     keys: Keys = None,
 ) -> None:
     """Live plots of a running pipeline. The window may come and go at any time."""
-    from sinks.keys import VARIABLE
+    from sinks.keys import use
     from sinks.viewer.probe import why_no_window
 
-    if keys:
-        os.environ[VARIABLE] = str(keys)
+    use(keys)
     address = endpoint(address)
     if reason := why_no_window():
         from sinks.terminal import watch

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from streamer.units import usual_unit
+
 MOST_ROWS = 400
 _LONGEST_CELL = 300
-_UNITS = {"V": (1e6, "µV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm")}
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ def readable(unit: str) -> tuple[float, str]:
     found = re.fullmatch(r"\(?(V|T|T/m)\)?(\^2)?(/Hz| s)?", unit)
     if found is None:
         return 1.0, unit
-    factor, name = _UNITS[found[1]]
+    factor, name = usual_unit(found[1])
     if found[2]:
         factor, name = factor**2, f"({name})²" if "/" in name else f"{name}²"
     return factor, name + (found[3] or "")

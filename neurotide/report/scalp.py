@@ -11,10 +11,9 @@ from scipy.spatial import KDTree
 from neurotide.report import plots
 from neurotide.report.blocks import Picture, short
 from neurotide.report.results import Group
-from streamer.montage import place
+from streamer.montage import from_above, place
 from streamer.result import Array
 
-_CENTRE = np.array([0.0, 0.015, 0.04])  # of the head, in metres in the head frame
 _FEWEST = 8  # sensors that make a map
 _PIXELS = 48
 _REACH = 0.55  # head radii from a sensor, beyond which a map stays blank
@@ -33,10 +32,7 @@ class Channels:
         )
         self.types, self.units = np.array(types), units
         known = group.parsed("channel_positions", {})
-        x, y, z = (place(self.labels, known) - _CENTRE).T
-        polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-        radius = np.interp(polar, [0, np.pi / 2, 2.3, np.pi], [0, 0.84, 0.98, 1])
-        self.xy = np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth)])
+        self.xy = from_above(place(self.labels, known))
 
     @cached_property
     def kinds(self) -> dict[str, Array]:

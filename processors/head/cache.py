@@ -32,7 +32,7 @@ def cached(kind: str, key: Iterable[object], make: Callable[[], Array]) -> Array
         with contextlib.suppress(OSError):
             path.touch()
         return values
-    log.info("Computing the %s head model. Later runs reuse it.", kind.upper())
+    log.info("Computing %s lead fields. Later runs reuse them.", kind.upper(), extra={"once": True})
     values = make()
     draft = path.with_name(f"{path.stem}-{uuid.uuid4().hex}.part")
     try:

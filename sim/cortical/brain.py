@@ -10,7 +10,7 @@ from processors.head import Cortex, place_sensors
 from processors.head.template import Conductor
 from sim.cortical.noise import BrainNoise
 from sim.cortical.sources import Source
-from sim.recording import describe
+from sim.info import describe
 from streamer.chunk import Floats
 
 _SOURCES, _MOMENT = 1000, 4e-9  # A·m each: about 300 fT and 6 µV at the sensors
@@ -31,10 +31,13 @@ def meg_info(rate: float, types: str | Sequence[str] = ("mag", "grad")) -> mne.I
 
 
 class Brain:
-    """Turns sources into signals on the channels of `info`. Those with no position stay zero."""
+    """Turns sources into signals on the channels of `info`. Those with no position stay zero.
 
-    def __init__(self, info: mne.Info) -> None:
-        self.info = info
+    With `keep`, fields go through the disk cache, so that a scenario starts at once the next time.
+    """
+
+    def __init__(self, info: mne.Info, keep: bool = False) -> None:
+        self.info, self._keep = info, keep
         self._conductor = Conductor(place_sensors(describe(info, "simulation"), fewest=1))
 
     @cached_property
@@ -44,7 +47,7 @@ class Brain:
 
     def fields(self, positions: Floats, normals: Floats) -> Floats:
         """(dipole, channel) for 1 A·m."""
-        free = self._conductor.lead_field(positions, project=False)
+        free = self._conductor.lead_field(positions, project=False, keep=self._keep)
         fields = np.zeros((len(positions), len(self.info.ch_names)))
         fields[:, self._conductor.sensors.picks] = np.einsum("vx,vxc->vc", normals, free)
         return fields

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 import mne
 import numpy as np
 
-from sim.recording import describe
+from sim.info import describe
 from streamer.chain import Piece
 from streamer.chunk import Chunk, Floats, Marker
 from streamer.description import Description

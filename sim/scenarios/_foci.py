@@ -54,7 +54,7 @@ class Foci(Scenario):
     def __init__(self, seed: int, info: mne.Info) -> None:
         super().__init__(seed)
         self.info = info
-        self._brain = Brain(info)
+        self._brain = Brain(info, keep=True)
 
     def blocks(self) -> Iterator[tuple[Floats, list[Truth]]]:
         noise = self._brain.noise(np.random.default_rng([self.seed, 0]))

@@ -53,7 +53,7 @@ class Emsica(Scenario):
     def __init__(self, seed: int) -> None:
         super().__init__(seed)
         self.info = cap_info(CAP_64, RATE)
-        self._brain = Brain(self.info)
+        self._brain = Brain(self.info, keep=True)
         cortex = self._brain.cortex = template_cortex(1)  # fine enough, and quicker to make
         places = np.array([patch.mni for patch in PATCHES.values()]) / 1000
         places = mne.transforms.apply_trans(np.linalg.inv(cortex.head_to_mri), places)

@@ -40,7 +40,7 @@ class Tomography(Scenario):
     def __init__(self, seed: int) -> None:
         super().__init__(seed)
         self.info = meg_info(RATE, "mag")
-        brain = Brain(self.info)
+        brain = Brain(self.info, keep=True)
         _, self._freqs, positions, directions, moments = map(np.array, zip(*RHYTHMS, strict=True))
         self._brain, self._fields = brain, moments[:, None] * brain.fields(positions, directions)
 

@@ -1,4 +1,4 @@
-"""The channels of an output, and their units as people read them."""
+"""The channels of an output."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,13 +9,6 @@ import numpy as np
 from streamer.chunk import Floats
 from streamer.montage import place
 from streamer.result import Schema
-
-_USUAL = {"V": (1e6, "µV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm")}
-
-
-def usual_unit(unit: str) -> tuple[float, str]:
-    """The factor from an SI unit to the one that labs use, and its name: (1e6, "µV") for "V"."""
-    return _USUAL.get(unit, (1.0, unit))
 
 
 @dataclass(frozen=True)

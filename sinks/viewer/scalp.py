@@ -11,10 +11,9 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 from sinks.viewer import style
 from sinks.viewer.style import Colours
 from streamer.chunk import Floats, Mask
+from streamer.montage import from_above
 from streamer.result import Array
 
-_CENTRE = np.array([0.0, 0.015, 0.04])  # of the head, in metres in the head frame
-_EQUATOR = 0.84  # the radius of the ring of Fpz and Oz; what lies lower is squeezed in outside it
 _REACH = 0.55  # head radii from a sensor, beyond which a map stays blank
 _SMOOTH, _CELLS = 48, 192  # pixels across
 _STRIPES = np.indices((_CELLS, _CELLS)).sum(axis=0) % 8 == 0
@@ -30,10 +29,7 @@ class Scalp:
     def __init__(self, labels: Sequence[str], positions: Floats) -> None:
         self.placed = np.flatnonzero(np.isfinite(positions).all(axis=1))
         self.labels = [labels[i] for i in self.placed.tolist()]
-        x, y, z = (positions[self.placed] - _CENTRE).T
-        polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-        radius = np.interp(polar, [0, np.pi / 2, 2.3, np.pi], [0, _EQUATOR, 0.98, 1])
-        self.xy = np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth)])
+        self.xy = from_above(positions[self.placed])
 
     @cached_property
     def spline(self) -> tuple[Array, Mask]:

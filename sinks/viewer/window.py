@@ -20,6 +20,10 @@ from streamer.result import Array
 from streamer.sink import SIGNAL
 
 _FRAME_MS = 25
+_STARTING = (
+    "The pipeline is looking for its stream, and setting up its steps.\n\n"
+    "The first time, kernels and head models can take a minute."
+)
 _SIZE = (1440, 860)
 # What a message raises when it is in the wire format, but is not what its topic should carry.
 _NONSENSE = (ArithmeticError, LookupError, TypeError, ValueError)
@@ -38,7 +42,7 @@ class Window(QMainWindow):
         self.addToolBar(self.controls)
         self.setStatusBar(self.status)
         self.setWindowTitle(f"neurotide: {self.feed.address}")
-        waiting = style.label(
+        self._waiting = waiting = style.label(
             f"Waiting for a pipeline at {self.feed.address}\n\n"
             "Start one with:  neurotide run PIPELINE --stream NAME\n"
             "If it publishes elsewhere:  neurotide view ADDRESS"
@@ -60,6 +64,8 @@ class Window(QMainWindow):
         paused = self.controls.pause.isChecked()
         fresh = not paused and self._take()
         self.status.follow(self.feed, paused)
+        if self._run is None and self.feed.status.get("state") == "starting":
+            self._waiting.setText(_STARTING)
         if self.view and self.traces and self.tabs:
             if changed := self._changes != self.view.changes:
                 self._changes = self.view.changes

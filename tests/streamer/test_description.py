@@ -3,7 +3,7 @@ import pytest
 
 import neurotide
 from neurotide import NeurotideError
-from sim.recording import describe
+from sim.info import describe
 from streamer import lsl, sensors
 from streamer.declaration import declare, read_declaration, sending_scales
 from streamer.description import Description

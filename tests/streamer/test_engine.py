@@ -13,7 +13,7 @@ from hypothesis import given
 import neurotide
 from neurotide import NeurotideError
 from neurotide.pipeline import load
-from sim.recording import describe
+from sim.info import describe
 from sinks.dataset import Collector
 from streamer.chunk import Chunk, Gap, Marker
 from streamer.engine import Engine
@@ -230,14 +230,15 @@ def test_history_takes_a_chunk_of_any_length():
     np.testing.assert_array_equal(history.window(5, 200).data, RAMP[5:200])
 
 
-def test_a_step_that_falls_behind_is_named_once_and_one_long_fit_is_not():
+@pytest.mark.parametrize("fit_ends", [8, 9, 20])
+def test_a_step_that_falls_behind_is_named_once_and_one_long_fit_is_not(fit_ends):
     steps = load([{"use": "fns"}, Twice(of=["fns"]), Slow(name="fitting"), Mean()])
     fns, twice, fitting, mean = nodes = set_up(steps, DESCRIPTION, None)
     lateness, warnings = Lateness(), []
     for second in range(30):
         fns.reached = twice.reached = 0.7 * second
         fns.busy, mean.reached = second, second
-        fitting.reached = 5 if 5 < second < 20 else second
+        fitting.reached = 5 if 5 < second < fit_ends else second
         warnings += filter(None, [lateness.check(nodes, second)])
     assert warnings == [
         "Step 'fns' is 2 s late, and falling behind. Give it a longer `hop`, fewer `pairs`, "
@@ -255,7 +256,7 @@ def test_live_heavy_steps_share_the_cores_and_on_a_file_each_has_all(monkeypatch
             return super().setup(context)
 
     for heavy, live in [(1, True), (2, True), (5, True), (5, False)]:
-        others = [Slow(name=f"other {i}") for i in range(heavy - 1)]
+        others = [Slow(name=f"other{i}") for i in range(heavy - 1)]
         set_up([Counting(name="counting"), Mean(), *others], DESCRIPTION, None, live)
     assert given == [4, 2, 1, 4]
 

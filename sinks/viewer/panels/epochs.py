@@ -9,13 +9,14 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout
 
 from sinks.viewer import plots, style
-from sinks.viewer.channels import Channels, usual_unit
+from sinks.viewer.channels import Channels
 from sinks.viewer.keys import ColourBar, Legend
 from sinks.viewer.panel import Panel
 from sinks.viewer.panels.epochs_parts import Scalps, colour_of, tally
 from sinks.viewer.scalp import ScalpMap
 from streamer.chunk import Floats
 from streamer.result import Array
+from streamer.units import usual_unit
 
 _MOST_TRIALS, _MOST_VALUES = 40, 1 << 24
 _MOST_CURVES, _MOST_MAPS = 8, 4

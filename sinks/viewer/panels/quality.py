@@ -9,7 +9,7 @@ from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QGridLayout
 
 from sinks.viewer import plots, style
-from sinks.viewer.channels import Channels, usual_unit
+from sinks.viewer.channels import Channels
 from sinks.viewer.keys import Legend
 from sinks.viewer.panel import Panel
 from sinks.viewer.rolling import Rolling
@@ -17,6 +17,7 @@ from sinks.viewer.scalp import Scalp, ScalpMap
 from streamer.chunk import Floats
 from streamer.errors import listed
 from streamer.result import Array
+from streamer.units import usual_unit
 
 # The state of a channel is the last of these that holds.
 STATES = {

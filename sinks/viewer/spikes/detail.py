@@ -6,11 +6,12 @@ from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QHBoxLayout, QWidget
 
 from sinks.viewer import plots, style
-from sinks.viewer.channels import Channels, usual_unit
+from sinks.viewer.channels import Channels
 from sinks.viewer.keys import ColourBar
 from sinks.viewer.scalp import Scalp, ScalpMap
 from streamer.chunk import Floats
 from streamer.result import Array, Schema
+from streamer.units import usual_unit
 
 
 class Waveform(QWidget):

@@ -6,7 +6,7 @@ import neurotide
 from processors.dipoles.music import Music
 from processors.head import place_sensors, template_cortex, whitener
 from processors.head.template import Conductor
-from sim.recording import describe
+from sim.info import describe
 
 
 def vertices_of_both(evoked, covariance, count):

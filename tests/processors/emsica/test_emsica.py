@@ -11,7 +11,7 @@ from neurotide.pipeline import load
 from processors.emsica import calibration, fit
 from processors.head import load_head
 from sim import scenarios
-from sim.recording import describe
+from sim.info import describe
 from streamer.chunk import Chunk
 from streamer.engine import Engine
 from streamer.plan import share_out

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from neurotide.pipeline import load
-from sim.recording import describe
+from sim.info import describe
 from sinks.dataset import Collector
 from streamer.chunk import Chunk, Gap, Marker
 from streamer.engine import Engine

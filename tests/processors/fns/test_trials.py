@@ -4,7 +4,7 @@ import pytest
 
 import neurotide
 from neurotide.pipeline import load
-from sim.recording import describe
+from sim.info import describe
 from sinks.dataset import Collector
 from streamer.chunk import Chunk, Gap, Marker
 from streamer.engine import Engine

@@ -9,7 +9,7 @@ import neurotide
 from processors.head import load_head, place_sensors, template_cortex, whitener
 from processors.head.cache import cached
 from processors.head.template import Conductor, surface
-from sim.recording import describe
+from sim.info import describe
 from sim.scenarios._eeg import CAP_32
 from streamer.errors import NeurotideError
 from streamer.montage import standard_positions

@@ -125,7 +125,7 @@ def test_chunks_do_not_matter(broken, sizes):
 
 def test_rows_come_within_the_stated_delay():
     from neurotide.pipeline import load
-    from sim.recording import describe
+    from sim.info import describe
     from streamer.chunk import Chunk
     from streamer.step import Context
 

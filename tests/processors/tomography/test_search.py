@@ -9,7 +9,7 @@ from processors.tomography.locator import weighted_rows
 from processors.tomography.oscillations import fourier, split
 from processors.tomography.search import Search
 from processors.tomography.space import load_space
-from sim.recording import describe
+from sim.info import describe
 from tests.processors.tomography import reference
 from tests.processors.tomography.heads import fields, helmet
 

@@ -6,7 +6,7 @@ import pytest
 import neurotide
 from neurotide.pipeline import load
 from processors.tomography.oscillations import bins_between, fourier, split
-from sim.recording import describe
+from sim.info import describe
 from sinks.dataset import Collector
 from streamer.chunk import Chunk, Gap
 from streamer.engine import Engine

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from PySide6.QtCore import QEvent
 
 from neurotide.pipeline import load
-from sim.recording import describe
+from sim.info import describe
 from sinks.address import ANY_FREE_PORT
 from sinks.publisher import Publisher
 from sinks.viewer.app import application

@@ -68,6 +68,8 @@ def test_it_waits_and_then_follows_each_run():
         window = rig.window
         window.tick()
         assert f"Waiting for a pipeline at {rig.publisher.address}" in window.centralWidget().text()
+        rig.settle(state="starting")
+        assert "setting up its steps" in window.centralWidget().text()
         rig.begin(PASS, noise(5))
         rig.play()
         window.view.choose("B")
