@@ -19,6 +19,7 @@ WAVELET = [{"use": "spikes"}]
 FILTERED = [{"use": "filter", "highpass": 1.0, "lowpass": 40.0}, *WAVELET]
 ASPIRE = [{"use": "spikes", "detector": "aspire", "calibration": "all"}]
 WARM_UP = 5.0
+SEEDS = (0, 10, 20, 30)  # each recording gets spikes anew with each
 
 
 def subject(name, data=DATA):
@@ -103,8 +104,9 @@ def main():
     }
     rows = []
     for name, raws in sets.items():
-        strong = [add_spikes(raw, 3.0, seed) for seed, raw in enumerate(raws)]
-        spiked = [[weaker(*pair, 2 / 3) for pair in zip(raws, strong, strict=True)], strong]
+        strong = [add_spikes(raw, 3.0, at + i) for at in SEEDS for i, raw in enumerate(raws)]
+        pairs = zip(raws * len(SEEDS), strong, strict=True)
+        spiked = [[weaker(*pair, 2 / 3) for pair in pairs], strong]
         rows.append(row(name, "wavelet", raws, spiked, WAVELET))
         if raws is held_out:
             rows.append(row(name, "wavelet, after a 1–40 Hz filter", raws, spiked, FILTERED))

@@ -9,7 +9,7 @@ from processors.spikes.transform import hum
 from streamer.chunk import Floats
 
 BEFORE, AFTER = 0.3, 0.26  # seconds of signal around a transient
-EARLIEST = 0.08  # seconds by which the main phase may precede the largest coefficient
+EARLIEST = 0.12  # seconds by which the main phase may precede the largest coefficient
 _SMOOTH_HZ, _MUSCLE_HZ = 45.0, 90.0
 _SLOPE = 0.075  # seconds in which a spike has risen, and fallen again
 _INSTANT = 0.002
