@@ -67,10 +67,11 @@ class Rig:
     def draw(self):
         """Draw now. What a panel raised is raised here."""
         application().processEvents()
-        self.window.view.redraw()
+        if self.window.view:
+            self.window.view.redraw()
         self.window.tick()
         application().processEvents()
-        if self.window.tabs.failures:
+        if self.window.tabs and self.window.tabs.failures:
             raise self.window.tabs.failures.pop()
 
     def panel(self, step):
