@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg
 
 from streamer.chunk import Floats, Mask
 from streamer.errors import log
@@ -124,8 +123,9 @@ class Background:
         fade = np.exp(-len(frames) / (_MEMORY * self._rate))
         scaled = (frames * gain[:, :, None]).transpose(1, 0, 2)
         for sums, rows in zip(self._sums, scaled, strict=True):
-            # In place, and one triangle only: for MEG this is the largest cost of a block.
-            linalg.blas.dsyrk(1.0, rows.T, fade, sums.T, lower=True, overwrite_c=True)
+            # Not SciPy's `dsyrk`: its BLAS has threads of its own, which fight with NumPy's.
+            sums *= fade
+            sums += rows.T @ rows
         self._weight = fade * self._weight + len(frames)
         self._present = fade * self._present + np.count_nonzero(frames[:, 0], axis=0)
 
@@ -133,7 +133,7 @@ class Background:
         # A channel that was flat until now joins in once its variance is known.
         known = self._present >= _FIRST_FIT / 2 * self._rate
         root = known / np.sqrt(np.maximum(self._present, 1))
-        covariance = self._sums[scale] * root * root[:, None]  # the upper triangle
+        covariance = self._sums[scale] * root * root[:, None]
         deviation = self.deviation[scale] = np.sqrt(np.diag(covariance))
         gain = 1 / np.where(deviation > 0, deviation, np.inf)
         correlation = covariance * gain * gain[:, None]
@@ -146,7 +146,7 @@ class Background:
         self._correlation[scale] = correlation
         np.fill_diagonal(correlation, 1 + _LOADING + 0.2 * crowding[0] ** 2)
         # SciPy's Cholesky inverse is quicker, but holds the GIL for milliseconds.
-        inverse = np.linalg.inv(np.triu(correlation) + np.triu(correlation, 1).T)
+        inverse = np.linalg.inv(correlation)
         self.precision[scale] = inverse * gain * gain[:, None]
 
 
