@@ -67,7 +67,8 @@ class ResultsFile(Sink):
             log.warning("Results go on in %s.", self.path)
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = h5netcdf.File(self.path, "w")
+            # Rows are only appended, so a larger cache would hold what is never read.
+            self._file = h5netcdf.File(self.path, "w", rdcc_nbytes=2 * _CHUNK_BYTES)
         except OSError as error:
             raise self._unwritable(error) from None
         self._file.attrs.update(root_attrs(about) | self._attrs | {"complete": 0})

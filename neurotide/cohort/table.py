@@ -11,7 +11,7 @@ import xarray as xr
 
 NAME = "summary.csv"
 _KEPT_DIMS = ("band", "region", "condition")  # few enough for a column each
-_PIECE_VALUES = 1 << 22
+_PIECE_VALUES = 1 << 19
 _OWN = ("markers", "gaps", "signal", "status")
 
 
