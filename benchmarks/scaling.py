@@ -4,7 +4,6 @@ import time
 
 import mne
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import neurotide
 from benchmarks._common import table
@@ -13,6 +12,7 @@ from sim.cortical import meg_info
 from sim.info import describe
 from streamer.chunk import Chunk
 from streamer.engine import Engine
+from streamer.scheduling import real_time
 
 RATE, CHUNK, COUNTS = 1000, 20, (32, 64, 306, 1024)
 # Settings, the seconds that pass before the timing, and the seconds that are timed.
@@ -56,7 +56,7 @@ def cost(description, settings, lead, seconds):
         size=((lead + seconds) * RATE, len(description))
     )
     engine = Engine(load([settings]), description, [])
-    with threadpool_limits(1, "blas"):
+    with real_time():
         for start in range(0, len(data), CHUNK):
             if start == lead * RATE:
                 began = time.process_time()
