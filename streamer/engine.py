@@ -1,6 +1,7 @@
 """The engine: the same steps on a file and on a live stream."""
 
 import dataclasses
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -53,6 +54,7 @@ class Engine:
         self._opening: list[Chunk] | None = []
 
         self._marking = {node.name for node in self.nodes if "marker" in node.schema.variables}
+        self._made: deque[tuple[float, str]] = deque(maxlen=64)
         signal_steps = [node for node in self.nodes if isinstance(node.step, SignalStep)]
         fast, heavy = share_out(self.nodes) if timeline else (self.nodes, [])
         self._isolate = isolate or timeline is not None
@@ -158,11 +160,24 @@ class Engine:
         """Markers and gaps are outputs as they come."""
         for name, results in tick.results.items():
             for result in results:
-                self._emit(name, result, tick.newest)
+                if name == "markers" and self._made:
+                    result = self._without_own(result)
+                if len(result.time):
+                    self._emit(name, result, tick.newest)
+
+    def _without_own(self, markers: Result) -> Result:
+        """A session's recording holds the markers that its steps make again."""
+        made, near = list(self._made), 1.5 / self.description.rate
+        new = [
+            not any(label == own and abs(time - at) < near for at, own in made)
+            for time, label in zip(markers.time, markers.values["label"], strict=True)
+        ]
+        return Result(markers.time[new], {key: v[new] for key, v in markers.values.items()})
 
     def _emit(
         self, name: str, result: Result, newest: float, sinks: Sequence[Sink] | None = None
     ) -> None:
+        seconds = result.time
         if self._timeline is not None:
             time, newest = self._timeline.to_clock(result.time, newest)
             result = Result(time, result.values)
@@ -172,6 +187,7 @@ class Engine:
             marked = result.values["marker"] != ""
             if marked.any():
                 markers = Result(result.time[marked], {"label": result.values["marker"][marked]})
+                self._made.extend(zip(seconds[marked], markers.values["label"], strict=True))
                 for sink in self._sinks:
                     sink.write("markers", markers, newest)
                     sink.mark(markers)

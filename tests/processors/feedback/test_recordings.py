@@ -30,7 +30,10 @@ def test_the_recording_of_a_session_gives_what_the_participant_saw(tmp_path):
         "run", protocol, "--file", source, "--speed", 20, "--publish", "tcp://127.0.0.1:*", *files
     )
     assert done.returncode == 0, done.stderr
-    again = neurotide.analyze(tmp_path / "s.xdf", protocol)["feedback"].to_dataset()
+    tree = neurotide.analyze(tmp_path / "s.xdf", protocol)
+    again = tree["feedback"].to_dataset()
     with xr.open_datatree(tmp_path / "s.nc") as live:
         assert_same(again.drop_vars("time"), live["feedback"].to_dataset().drop_vars("time"))
+        markers = live["markers"]["label"].values.tolist()
+    assert tree["markers"]["label"].values.tolist() == markers == ["baseline", "train"]
     assert again["rewarded"].any() and {"blink", "missing"} <= set(again["cause"].values)
