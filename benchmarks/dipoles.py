@@ -13,6 +13,9 @@ from processors.head.template import Conductor
 from sim.cortical import Brain, meg_info, static
 from sim.info import describe
 
+CTF = _common.DATA / "meg/ctf/somMDYO-18av.ds"
+SPHERE_FIT = (-0.055, 0.005, 0.096)  # m: where `mne.fit_dipole` puts its response at 0.092 s
+
 
 def simulated():
     """Two patches over brain noise, on 306 channels."""
@@ -27,7 +30,7 @@ def simulated():
 
 
 def somatosensory():
-    raw = neurotide.read(_common.DATA / "meg/ctf/somMDYO-18av.ds")
+    raw = neurotide.read(CTF)
     evoked = mne.EvokedArray(raw.get_data(stop=300), raw.info, baseline=(0, 0.045))
     variances = np.diag(evoked.data[:, :56].var(axis=1))
     return evoked.crop(0.072, 0.112), mne.Covariance(variances, raw.ch_names, [], [], 55)
@@ -72,3 +75,7 @@ if __name__ == "__main__":
         ],
         [[name, *compare(*make())] for name, make in cases.items()],
     )
+    if _common.DATA.is_dir():
+        found = neurotide.analyze(CTF, [{"use": "dipoles", "at": [0.092]}])["dipoles"]
+        error = np.linalg.norm(found["position"][0] - SPHERE_FIT)
+        print(f"\nThe CTF dipole at 0.092 s lies {1e3 * error:.1f} mm from MNE's fit in a sphere.")
