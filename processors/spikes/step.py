@@ -1,12 +1,14 @@
 """The `spikes` step."""
 
 import math
+from array import array
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from processors.spikes.groups import Groups
 from processors.spikes.scanner import Block, Scanner, Spike
 from processors.spikes.wavelet import WaveletDetector
 from streamer.chunk import Chunk, Floats
@@ -68,7 +70,9 @@ class Spikes(Step):
         stride = math.ceil(signal.rate / _SHOWN_RATE)
         before, after = (int(s * signal.rate / stride) for s in (_SHOWN_BEFORE, _SHOWN_AFTER))
         self._lags = stride * np.arange(-before, after + 1)
-        return self._schema(signal)
+        schema = self._schema(signal)
+        self._groups, self._strongest = Groups(schema), array("i")
+        return schema
 
     def process(self, chunk: Chunk) -> Result | None:
         self._seen += len(chunk)
@@ -90,7 +94,8 @@ class Spikes(Step):
                 if self.detector == "aspire"
                 else "It needs 5 s that are not flat. Repeat a short recording.",
             )
-        return {}
+        seconds = self._seen / self._detector.scanner.rate
+        return {"groups": self._groups.dataset(self._strongest, seconds)}
 
     def _make_detector(
         self, signal: Description, context: Context
@@ -148,6 +153,9 @@ class Spikes(Step):
             "elapsed": time,
             "waveform": np.array(shown, dtype=np.float32),
         }
+        for spike, waveform in zip(spikes, values["waveform"], strict=True):
+            self._groups.add(waveform)
+            self._strongest.append(spike.channel)
         return Result(time, values)
 
     def _waveform(self, spike: Spike) -> Floats:
@@ -158,13 +166,14 @@ class Spikes(Step):
 
     def _schema(self, signal: Description) -> Schema:
         row = ("time",)
+        unit = signal.units[0] if len(set(signal.units)) == 1 else "see channel_units"
         variables = {
             "score": Variable(row, about="how far the spike stands out, in robust spreads"),
             "channel": Variable(row, "str", about="where the spike is largest"),
             "width": Variable(row, unit="s", about="at half the spike's height"),
             "bad": Variable(row, "bool", about="touched by a bad sample"),
             "elapsed": Variable(row, unit="s", about="time from the first sample, also when live"),
-            "waveform": Variable(("time", "lag", "sensor"), "float32", display=True),
+            "waveform": Variable(("time", "lag", "sensor"), "float32", unit, "around the peak"),
         }
         return Schema(
             variables,
