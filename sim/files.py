@@ -77,7 +77,7 @@ def read_corrected(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            _check_exists(path)
+            check_exists(path)
             raw = _open(*recognise(path), streams, own)
         except NeurotideError:
             raise
@@ -99,7 +99,7 @@ def unreadable(path: object, error: Exception) -> NeurotideError:
     )
 
 
-def _check_exists(path: Path) -> None:
+def check_exists(path: Path) -> None:
     if not path.exists():
         siblings = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
         hint = suggest(path.name, siblings)

@@ -11,7 +11,7 @@ import numpy as np
 from sim.files import read_corrected, unreadable
 from sim.info import GAP, describe
 from streamer.chain import Piece
-from streamer.chunk import Chunk, Gap, Marker
+from streamer.chunk import Chunk, Floats, Gap, Marker
 from streamer.corrections import Corrections
 from streamer.declaration import declaration_of
 
@@ -31,14 +31,14 @@ class Recording:
         )
         self.corrections: dict[str, Any] = {}
         self.markers: list[Marker] = []
-        self._gaps: list[Gap] = []
+        self.gaps: list[Gap] = []
         for onset, span, label in zip(notes.onset, notes.duration, notes.description, strict=True):
             time = float(onset - raw.first_time)
             if duration is not None and time >= duration:
                 break
             if label.removeprefix("Comment/") == GAP:  # as BrainVision files spell it
                 gap = Gap(round(time * rate), round(span * rate), "not recorded")
-                self._gaps += [gap] * (gap not in self._gaps[-1:])  # FIF may state one twice
+                self.gaps += [gap] * (gap not in self.gaps[-1:])  # FIF may state one twice
             else:
                 self.markers.append(Marker(time, str(label)))
 
@@ -50,7 +50,7 @@ class Recording:
         """Chunks of `size` samples, each followed by the markers that point into it."""
         rate, markers = self.description.rate, self.markers[::-1]
         start = 0
-        for gap in [*self._gaps, None]:
+        for gap in [*self.gaps, None]:
             stop = self.length if gap is None else min(max(gap.start, start), self.length)
             for chunk in self._chunks(start, stop, size):
                 yield chunk
@@ -65,16 +65,27 @@ class Recording:
         if markers:
             yield markers[::-1]
 
+    def stretches(self) -> list[tuple[int, int]]:
+        """The first sample of each unbroken run, and the one after its last."""
+        found, start = [], 0
+        for gap in self.gaps:
+            stop = min(max(gap.start, start), self.length)
+            found.append((start, stop))
+            start = min(max(gap.start + gap.lost, stop), self.length)
+        return [(low, high) for low, high in [*found, (start, self.length)] if high > low]
+
+    def read(self, start: int, stop: int) -> Floats:
+        """(sample, channel) in SI units."""
+        try:
+            block = self._raw.get_data(start=start, stop=stop, verbose="error")
+        except Exception as error:  # as at opening, any kind
+            raise unreadable(self._path, error) from None
+        return np.ascontiguousarray(block.T, dtype=np.float64)
+
     def _chunks(self, start: int, stop: int, size: int) -> Iterator[Chunk]:
         step = size * max(1, _READ_VALUES // (size * len(self.description)))
         for first in range(start, stop, step):
-            try:
-                block = self._raw.get_data(
-                    start=first, stop=min(first + step, stop), verbose="error"
-                )
-            except Exception as error:  # as at opening, any kind
-                raise unreadable(self._path, error) from None
-            block = np.ascontiguousarray(block.T, dtype=np.float64)
+            block = self.read(first, min(first + step, stop))
             for at in range(0, len(block), size):
                 yield Chunk(block[at : at + size], first + at)
 

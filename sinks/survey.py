@@ -1,6 +1,7 @@
 """The input in brief, kept with the results so that a report can show its quality."""
 
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
@@ -12,19 +13,21 @@ from streamer.description import Description
 
 _SPECTRUM_EVERY = 4  # seconds; a sample of them is as good, and costs the steps less
 _MOST_SIZES = 512
+_PROBES = 24  # seconds whose sizes are stored, by which the recording is known again
 
 
 class Survey:
     """Statistics of each whole second between gaps. `add` only queues; `digest` does the work."""
 
     def __init__(self, description: Description) -> None:
-        self._description, self._length = description, max(2, round(description.rate))
+        self._description, self._length = description, second_length(description.rate)
         self._queue: deque[Chunk] = deque()
         self._held: list[Chunk] = []
         self._window = np.hanning(self._length + 1)[:-1, None].astype(np.float32)
         self._power = np.zeros((self._length // 2 + 1, len(description)))
         self._flat, self._bad = np.zeros((2, len(description)))
         self._sizes: list[np.ndarray] = []
+        self._starts: list[int] = []
         self._seconds = self._samples = 0
         self._stride = 1  # of the seconds in `_sizes`, doubled to keep them few
 
@@ -42,7 +45,7 @@ class Survey:
             self._held.append(chunk)
             while self._held and chunk.stop - self._held[0].start >= self._length:
                 whole = join(self._held)
-                self._second(whole.data[: self._length])
+                self._second(whole.data[: self._length], whole.start)
                 self._held = [rest] if (rest := whole.rows(self._length, len(whole))) else []
 
     def dataset(self) -> xr.Dataset:
@@ -58,8 +61,19 @@ class Survey:
             "type": (np.array(signal.types), "channel type"),
             "unit": (np.array(signal.units), "of the amplitude"),
         }
+        count = len(self._starts)
+        chosen = np.linspace(0, count - 1, min(count, _PROBES)).round().astype(int)
+        probes = {
+            "probe_start": ("probe", np.array(self._starts, np.int64)[chosen], "first sample"),
+            "probe_size": (
+                ("probe", "channel"),
+                np.reshape(self._sizes, (count, len(signal)))[chosen],
+                "standard deviation of the second from there",
+            ),
+        }
         return xr.Dataset(
             {name: ("channel", v, {"long_name": about}) for name, (v, about) in variables.items()}
+            | {name: (dims, v, {"long_name": about}) for name, (dims, v, about) in probes.items()}
             | {"spectrum": (("channel", "freq"), density, {"long_name": "unit^2/Hz"})},
             {
                 "channel": list(signal.labels),
@@ -68,16 +82,32 @@ class Survey:
             {"samples": self._samples, "channel_positions": to_json(signal.positions).decode()},
         )
 
-    def _second(self, data: np.ndarray) -> None:
+    def _second(self, data: np.ndarray, start: int) -> None:
         data = data - data[0]  # so that an offset costs no precision, and a flat line is zero
         mean = data.mean(axis=0)
         size = np.sqrt(np.maximum(np.einsum("sc,sc->c", data, data) / len(data) - mean**2, 0))
         self._flat += size == 0
         if self._seconds % self._stride == 0:
             self._sizes.append(size)
+            self._starts.append(start)
             if len(self._sizes) > _MOST_SIZES:
-                self._sizes, self._stride = self._sizes[::2], 2 * self._stride
+                self._sizes, self._starts = self._sizes[::2], self._starts[::2]
+                self._stride *= 2
         if self._seconds % _SPECTRUM_EVERY == 0:
             spectrum = fft.rfft((data - mean).astype(np.float32) * self._window, axis=0)
             self._power += np.abs(spectrum).astype(float) ** 2
         self._seconds += 1
+
+
+def second_length(rate: float) -> int:
+    """In samples."""
+    return max(2, round(rate))
+
+
+def surveyed(stretches: Iterable[tuple[int, int]], rate: float) -> list[int]:
+    """Where the seconds begin whose median is `amplitude`, given the samples between the gaps."""
+    length = second_length(rate)
+    starts = [at for start, stop in stretches for at in range(start, stop - length + 1, length)]
+    while len(starts) > _MOST_SIZES:
+        starts = starts[::2]
+    return starts
