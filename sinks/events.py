@@ -4,12 +4,15 @@ import csv
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from streamer.errors import NeurotideError
 from streamer.result import Array
+
+if TYPE_CHECKING:
+    from sinks.judgements import Judgements
 
 USES = ("spikes", "dipoles", "waves")
 ANNOTATIONS = (".txt", "-annot.fif", "_annot.fif")
@@ -25,8 +28,14 @@ def row_of(step: str, values: Mapping[str, Array], row: int) -> Event:
     return {f"{step}.{name}": array[row] for name, array in values.items()}
 
 
-def export_events(results: Path, path: Path) -> int:
-    """Write the events in a results file to a new file, and tell how many there are."""
+def export_events(
+    results: Path, path: Path, judgements: "Judgements | None" = None, confirmed: bool = False
+) -> int:
+    """Write the events in a results file to a new file, and tell how many there are.
+
+    With `judgements`, added events are in, a table gives each event's `judgement`, and annotations
+    leave the rejected ones out. With `confirmed`, only accepted and added events are written.
+    """
     import xarray as xr
 
     if path.exists():
@@ -38,8 +47,9 @@ def export_events(results: Path, path: Path) -> int:
                 for name, group in tree.children.items()
                 if group.attrs.get("use") in USES
             }
-            events = _joined(groups)
+            events = _joined(groups, judgements)
             live = tree.attrs.get("clock") == "lsl"
+            start = float(tree.attrs.get("start", 0.0))
     except (OSError, ValueError) as error:
         raise NeurotideError(
             f"{results} cannot be read ({error}). Give a .nc file that neurotide wrote."
@@ -49,6 +59,11 @@ def export_events(results: Path, path: Path) -> int:
             f"{results} holds no events. Make it with the preset `spikes`, or another pipeline "
             "that has a `spikes`, `dipoles` or `waves` step."
         )
+    if judgements:
+        events = _with_added(events, judgements, start if live else None)
+        unwanted = {"rejected", "unjudged"} if confirmed else {"rejected"}
+        if confirmed or not path.name.casefold().endswith(".csv"):
+            events = [event for event in events if event["judgement"] not in unwanted]
     write_events(events, path, live)
     return len(events)
 
@@ -73,21 +88,53 @@ def write_events(events: Sequence[Event], path: Path, live: bool) -> None:
         ) from None
 
 
-def _joined(groups: Mapping[str, Any]) -> list[Event]:
+def _joined(groups: Mapping[str, Any], judgements: "Judgements | None") -> list[Event]:
+    from sinks.judgements import NAMES
+
     events: list[Event] = []
     for step, group in groups.items():
-        rows = {k: v.values for k, v in group.data_vars.items() if v.dims[:1] == ("time",)}
+        rows = {
+            name: variable.values
+            for name, variable in group.data_vars.items()
+            if variable.dims[:1] == ("time",) and variable.shape[1:] in ((), (3,))
+        }
         if "clusters" in group.children:  # a row has only the cluster that was known at its time
             rows["cluster"] = group["clusters"]["membership"].values
-        known = np.array([event["time"] for event in events])
-        for row, time in enumerate(group["time"].values):
-            same = np.flatnonzero(np.abs(known - time) <= SAME)
-            if len(same):
-                known[same[0]] = np.inf
-                events[same[0]] |= row_of(step, rows, row)
+        if "groups" in group.children and "membership" in group["groups"]:
+            rows["group"] = group["groups"]["membership"].values
+        verdicts = judgements.verdicts if judgements and step == judgements.detections.step else ()
+        known, at = list(events), 0
+        times = group["time"].values
+        for row in np.argsort(times, kind="stable"):
+            while at < len(known) and known[at]["time"] < times[row] - SAME:
+                at += 1
+            if at < len(known) and known[at]["time"] <= times[row] + SAME:
+                event, at = known[at], at + 1
             else:
-                events.append({"time": time} | row_of(step, rows, row))
-    return sorted(events, key=lambda event: event["time"])
+                events.append(event := {"time": times[row]})
+            event |= row_of(step, rows, row)
+            if len(verdicts):
+                event["judgement"] = NAMES[verdicts[row]]
+        events.sort(key=lambda event: event["time"])
+    return events
+
+
+def _with_added(events: list[Event], judgements: "Judgements", start: float | None) -> list[Event]:
+    """`start` is that of a live run, whose clock is read off the nearest events if it has any."""
+    step = judgements.detections.step
+    key = f"{step}.elapsed"
+    known = np.array([(e[key], e["time"] - e[key]) for e in events if key in e] or [(0, start)])
+    added = [
+        {
+            "time": elapsed + (0.0 if start is None else np.interp(elapsed, *known.T)),
+            "judgement": "added",
+            f"{step}.channel": channel,
+            key: elapsed,
+        }
+        for elapsed, channel in judgements.added.items()
+    ]
+    every = [{"time": 0.0, "judgement": "unjudged"} | event for event in events + added]
+    return sorted(every, key=lambda event: event["time"])
 
 
 def _write_table(events: Sequence[Event], path: Path) -> None:

@@ -18,6 +18,7 @@ from neurotide._analyze import run_through
 from neurotide.cohort.table import summarise
 from neurotide.pipeline import load
 from sim.recording import open_recording
+from sinks.judgements import set_aside
 from sinks.results_file import ResultsFile, attributes
 from streamer.corrections import Corrections
 from streamer.errors import NeurotideError, log
@@ -83,6 +84,7 @@ def _analyze(job: Job, key: str, progress: Callable[[float], None] | None) -> No
         failures = run_through(recording, load(job.steps), sink, progress=progress, isolate=True)
         if failures and attributes(target).get("complete"):
             target = target.with_suffix(".incomplete.nc")
+        set_aside(target, draft)
         draft.replace(target)
     except OSError as error:
         raise NeurotideError(f"Cannot write {target}: {error}. Choose another folder.") from None
@@ -122,7 +124,7 @@ def _fingerprint(job: Job) -> str:
     return hashlib.sha256(msgspec.json.encode(facts)).hexdigest()
 
 
-_OURS = (".nc", ".part", ".html")  # results may be written beside the recordings
+_OURS = (".nc", ".part", ".html", ".jsonl")  # results may be written beside the recordings
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from neurotide.commands.corrections import Flags, with_flags
-from neurotide.commands.options import Streams
+from neurotide.commands.options import Streams, Unjudged
 from neurotide.console import say
 from streamer.errors import NeurotideError
 
@@ -26,15 +26,21 @@ def export(
         ),
     ],
     stream: Streams = None,
+    accepted: Annotated[
+        bool, Option("--accepted", help="Only the events that a review accepted or added.")
+    ] = False,
+    ignore_judgements: Unjudged = False,
     *,
     flags: Flags,
 ) -> None:
     """Write a recording as FIF, EDF or BrainVision; or the spikes of a results file as a table."""
     if file.suffix.casefold() == ".nc":
-        from sinks.events import export_events
-
-        say(f"Wrote {export_events(file, output)} events to {output}")
+        _export_events(file, output, accepted, ignore_judgements)
         return
+    if accepted or ignore_judgements:
+        raise NeurotideError(
+            f"Judgements belong to results, and {file} is a recording. Give its .nc file."
+        )
     from sim.files import read_corrected
     from sinks import export
 
@@ -45,3 +51,25 @@ def export(
         )
     export.export(read_corrected(file, corrections, stream), output)
     say(f"Wrote {output}")
+
+
+def _export_events(results: Path, output: Path, accepted: bool, ignore_judgements: bool) -> None:
+    from sinks.events import export_events
+    from sinks.judgements import find_judgements
+
+    judgements = None if ignore_judgements else find_judgements(results)
+    if accepted and not judgements:
+        raise NeurotideError(
+            f"--accepted needs judgements. Make them with `neurotide review RECORDING {results}`, "
+            "and do not ignore them."
+        )
+    count = export_events(results, output, judgements, accepted)
+    if judgements:
+        say(f"Used the judgements in {judgements.path}: {judgements.summary()}.")
+        if accepted:
+            say("Rejected and unjudged events are left out.")
+        elif output.suffix.casefold() == ".csv":
+            say("The table has every event, rejected ones too: see its column `judgement`.")
+        else:
+            say("Rejected events are left out.")
+    say(f"Wrote {count} events to {output}")

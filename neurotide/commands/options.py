@@ -47,3 +47,6 @@ Fault = Annotated[
     list[str] | None,
     Option(metavar="KIND[=SIZE]", help="Inject dropout, nan, restart, jitter, drift or lumps."),
 ]
+Unjudged = Annotated[
+    bool, Option("--ignore-judgements", help="Do not use the judgements of `neurotide review`.")
+]
