@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from neurotide.commands.options import Unjudged
 from neurotide.console import say
 from streamer.errors import NeurotideError
 
@@ -19,9 +20,11 @@ def report(
         Path | None,
         Option("--output", "-o", metavar="FILE", help="The page; by default RESULTS.html."),
     ] = None,
+    ignore_judgements: Unjudged = False,
 ) -> None:
     """Write a results file as one HTML page that works offline."""
     from neurotide.report.page import SIGNATURE, render
+    from sinks.judgements import find_judgements
 
     if output is None or output.is_dir():
         output = (output or results.parent) / f"{results.stem}.html"
@@ -33,7 +36,8 @@ def report(
                     raise NeurotideError(
                         f"{output} exists and is no report, so it is kept. Give -o another name."
                     )
-        page = render(results)
+        judgements = None if ignore_judgements else find_judgements(results)
+        page = render(results, judgements)
         output.parent.mkdir(parents=True, exist_ok=True)
         draft.write_bytes(page.encode(errors="replace"))
         draft.replace(output)
@@ -42,4 +46,6 @@ def report(
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+    if judgements:
+        say(f"Used the judgements in {judgements.path}: {judgements.summary()}.")
     say(f"{'Replaced' if replaced else 'Wrote'} {output}")

@@ -1,13 +1,16 @@
 """What the sections on dipoles and on waves share: places in the head, and clusters."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.patches import Ellipse
 
 from neurotide.report import plots
-from neurotide.report.blocks import MOST_ROWS, Picture, number, seconds
+from neurotide.report.blocks import MOST_ROWS, Blocks, Note, Picture, number, seconds
 from neurotide.report.results import Group
+from sinks.events import SAME
+from sinks.judgements import NAMES, REJECTED, UNJUDGED
 from streamer.result import Array
 
 MOST_DRAWN = 2000
@@ -25,31 +28,70 @@ def membership(group: Group) -> Array:
     return group.sample("cluster", most=MOST_DRAWN)[0]
 
 
+def verdicts(group: Group, time: Array) -> Array | None:
+    """For these rows of a step that follows the spikes; None if there was no review."""
+    judged = group.root.judgements
+    if not judged or not (spikes := group.root.child(judged.detections.step)) or not spikes.rows:
+        return None
+    theirs = spikes["time"]
+    order = np.argsort(theirs)
+    nearest = order[np.searchsorted(theirs[order], time - SAME).clip(max=len(order) - 1)]
+    return np.where(abs(theirs[nearest] - time) <= SAME, judged.verdicts[nearest], UNJUDGED)
+
+
+def standing(group: Group) -> Array:
+    """For each drawn event, whether it was not rejected."""
+    (time,) = group.sample("time", most=MOST_DRAWN)
+    judged = verdicts(group, time)
+    return np.ones(len(time), bool) if judged is None else judged != REJECTED
+
+
+def review_note(group: Group) -> Blocks:
+    judged = verdicts(group, group["time"]) if group.root.judgements else None
+    if judged is not None and (count := int((judged == REJECTED).sum())):
+        yield Note(
+            f"The review rejected {count:,} of these events. The pictures leave them out; the "
+            "counts and the clusters were made before it."
+        )
+
+
 def places(group: Group, at: Array, arrows: Array, full: Array, caption: str) -> Picture:
     """Three views of the drawn events. `at` is (event, xyz) in m; `arrows` are unit vectors."""
-    member = membership(group)
-    colours = np.array([plots.colour(k) if k >= 0 else LOOSE for k in member])
-    axes, at = plots.panels(3.7, 1, 3), 1e3 * at
-    for panel, (title, i, j) in zip(axes, _VIEWS, strict=True):
-        centre = (_CENTRE[i], _CENTRE[j])
-        panel.add_patch(Ellipse(centre, _SIZE[i], _SIZE[j], color="#f1f3f6", zorder=-2))
-        faces = np.where(full, colours, "none")
-        panel.scatter(at[:, i], at[:, j], 14, facecolors=faces, edgecolors=colours, zorder=-1)
-        for tint in np.unique(colours[full]):
-            rows = full & (colours == tint)
-            ends = np.stack([at[rows], at[rows] + 12 * arrows[rows], np.nan * at[rows]], axis=1)
-            panel.plot(ends[..., i].ravel(), ends[..., j].ravel(), c=tint, lw=0.7, zorder=-1)
-        panel.set_rasterization_zorder(0)
-        panel.update_datalim([np.subtract(centre, 100), np.add(centre, 100)])
-        panel.set(title=title, xlabel=_AXES[i], ylabel=_AXES[j], aspect="equal")
+    kept, drawn = standing(group), len(at)
+    member, at, arrows, full = (values[kept] for values in (membership(group), at, arrows, full))
+    colours = np.array([plots.colour(k) if k >= 0 else LOOSE for k in member], str)
+    axes = views(at, arrows, full, colours)
     shown = sorted(set(member.tolist()))[: len(plots.COLOURS)]
     plots.legend(
         axes[0].figure,
         [f"cluster {k}" if k >= 0 else "no cluster" for k in shown],
         [plots.colour(k) if k >= 0 else LOOSE for k in shown],
     )
-    some = f" {len(at):,} of {group.rows:,} are drawn." * (len(at) < group.rows)
+    some = f" {len(at):,} of {group.rows:,} are drawn." * (drawn < group.rows)
     return plots.picture(axes[0], f"{caption} The grey head is a sketch, for scale.{some}")
+
+
+def views(
+    at: Array, arrows: Array, full: Array, colours: Array, names: Sequence[str] = ()
+) -> list[Any]:
+    """The three axes. Places that have `names` are few, and are drawn larger."""
+    size = 45 if names else 14
+    axes, at = plots.panels(3.7, 1, 3), 1e3 * at
+    for panel, (title, i, j) in zip(axes, _VIEWS, strict=True):
+        centre = (_CENTRE[i], _CENTRE[j])
+        panel.add_patch(Ellipse(centre, _SIZE[i], _SIZE[j], color="#f1f3f6", zorder=-2))
+        faces = np.where(full, colours, "none")
+        panel.scatter(at[:, i], at[:, j], size, facecolors=faces, edgecolors=colours, zorder=-1)
+        for tint in np.unique(colours[full]):
+            rows = full & (colours == tint)
+            ends = np.stack([at[rows], at[rows] + 12 * arrows[rows], np.nan * at[rows]], axis=1)
+            panel.plot(ends[..., i].ravel(), ends[..., j].ravel(), c=tint, lw=0.7, zorder=-1)
+        for name, place in zip(names, at, strict=False):
+            panel.annotate(name, place[[i, j]], (5, 4), textcoords="offset points")
+        panel.set_rasterization_zorder(0)
+        panel.update_datalim([np.subtract(centre, 100), np.add(centre, 100)])
+        panel.set(title=title, xlabel=_AXES[i], ylabel=_AXES[j], aspect="equal")
+    return axes
 
 
 def cluster_columns(clusters: Group) -> dict[str, Any]:
@@ -68,8 +110,10 @@ def event_columns(group: Group, place: str) -> dict[str, Any]:
     clusters = group.child("clusters")
     if clusters and clusters.shape("membership") == (group.rows,):
         (member,) = clusters.first("membership", most=MOST_ROWS)
+    judged = verdicts(group, time)
     return {
         "time (s)": map(seconds, time),
+        **({} if judged is None else {"judgement": [NAMES[verdict] for verdict in judged]}),
         f"{place} x, y, z (mm)": map(point, at),
         "cluster": [number(k if k >= 0 else np.nan) for k in member],
     }

@@ -14,6 +14,7 @@ import neurotide
 from neurotide.report import plain, plots, settings, signal, steps, timing
 from neurotide.report.blocks import Block, Blocks, Facts, Note, counted, duration, number, short
 from neurotide.report.results import Group, is_live, opened
+from sinks.judgements import Judgements
 from streamer.errors import log
 
 # The first bytes of every report, by which an earlier one is known.
@@ -31,9 +32,10 @@ class Section:
     step: str = ""
 
 
-def render(path: Path) -> str:
+def render(path: Path, judgements: Judgements | None = None) -> str:
     """The page for a results file."""
     with opened(path) as root, plots.styled():
+        root.judgements = judgements
         names = [n for n in root.children if n not in _NOT_STEPS or _is_step(root, n)]
         sections = [
             Section("Signal quality", _gather(signal.section, root, "signal quality")),
@@ -73,6 +75,8 @@ def _overview(root: Group) -> Blocks:
             "steps": ", ".join(str(s.get("name", s.get("use"))) for s in settings.steps_of(root)),
         }
     )
+    if judged := root.judgements:
+        yield Note(f"The spikes were reviewed: {judged.summary()}. From {judged.path.name}.")
     failures = root.parsed("failures", {})
     for name, why in failures.items():
         yield Note(f"Step '{name}' failed: {short(str(why), 1000)}", warning=True)
@@ -99,11 +103,13 @@ def _step(root: Group, name: str) -> Section:
     if why := root.parsed("failures", {}).get(name):
         text = f"This step failed, and its results end there: {short(str(why), 1000)}"
         blocks.append(Note(text, warning=True))
+    # A reader may have added what the detector missed.
+    filled = group.rows or (root.judgements and root.judgements.detections.step == name)
     if not group.rows:
         blocks.append(Note(getattr(method, "NOTHING", "This step gave no rows.")))
     if method is None:
         blocks += _gather(plain.section, group, name)
-    elif group.rows:
+    elif filled:
         blocks += _gather(method.section, group, name, plain.section)
     title = method.TITLE if method else short(name, 60)
     return Section(title, blocks, short(name, 60) if method else "")

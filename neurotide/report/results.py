@@ -15,6 +15,7 @@ import h5py
 import numpy as np
 
 from sinks.dataset import FORMAT_VERSION
+from sinks.judgements import Judgements
 from streamer.errors import NeurotideError
 from streamer.result import Array
 
@@ -33,10 +34,14 @@ class Span:
 
 
 class Group:
-    """One group of the file. Its `time` comes in seconds from the start of the span."""
+    """One group of the file. Its `time` comes in seconds from the start of the span.
 
-    def __init__(self, node: Any, span: Span) -> None:
-        self._node, self.span = node, span
+    The `root` has the `judgements` that the page is to use.
+    """
+
+    def __init__(self, node: Any, span: Span, path: Path, root: "Group | None" = None) -> None:
+        self._node, self.span, self.path, self.root = node, span, path, root or self
+        self.judgements: Judgements | None = None
         self.name: str = node.name.rsplit("/", 1)[-1]
         self.attrs: dict[str, Any] = dict(node.attrs)
         self.variables: list[str] = [key for key in node.variables if key not in node.dimensions]
@@ -50,7 +55,9 @@ class Group:
         return self.read(name, ...)
 
     def child(self, name: str) -> "Group | None":
-        return Group(self._node.groups[name], self.span) if name in self.children else None
+        if name not in self.children:
+            return None
+        return Group(self._node.groups[name], self.span, self.path, self.root)
 
     @cached_property
     def rows(self) -> int:
@@ -141,7 +148,7 @@ def opened(path: Path) -> Iterator[Group]:
                     f"{path} is in results format {version}, and this neurotide reads "
                     f"{FORMAT_VERSION}. Upgrade neurotide."
                 )
-            root = Group(stack.enter_context(h5netcdf.File(path, "r")), Span())
+            root = Group(stack.enter_context(h5netcdf.File(path, "r")), Span(), path)
             _measure(root)
         except BlockingIOError:
             raise NeurotideError(f"{path} is still being written. Stop the run first.") from None
@@ -166,4 +173,8 @@ def _measure(root: Group) -> None:
         root.span.start = float(root.attrs.get("start", min(ends, default=0.0)))
     signal = root.child("signal")
     recorded = signal.attrs.get("samples", 0) / root.attrs.get("rate", 1) if signal else 0.0
+    if recorded and (gaps := root.child("gaps")) and gaps.rows:
+        # What a heavy step skipped is among the recorded samples.
+        for lengths, causes in gaps.pieces("duration", "cause"):
+            recorded += lengths[[not cause.startswith("overrun of") for cause in causes]].sum()
     root.span.length = max(max(ends, default=0.0) - root.span.start, float(recorded))

@@ -24,8 +24,8 @@ _PREFERRED = {"eeg": 3, "mag": 2, "grad": 1}
 class Channels:
     """The channels of a group: `labels`, `types`, `units`, and `xy` on a map or NaN."""
 
-    def __init__(self, group: Group) -> None:
-        self.labels = group.labels("channel")
+    def __init__(self, group: Group, dim: str = "channel") -> None:
+        self.labels = group.labels(dim)
         types, units = (
             group.labels(key) if key in group else group.parsed(f"channel_{key}s", [])
             for key in ("type", "unit")

@@ -13,6 +13,7 @@ def section(group: Group) -> Blocks:
     facts = {"events": group.rows} | {k: int(group.total(k)) for k in ("fitted", "accepted")}
     facts |= {"clusters": clusters.shape("count")[0]} if clusters else {}
     yield Facts({name: number(count) for name, count in facts.items()})
+    yield from events.review_note(group)
     at, arrows, full = group.sample("position", "orientation", "accepted", most=events.MOST_DRAWN)
     caption = "Dipoles in the head frame, with the current's direction. Hollow ones fit too poorly."
     yield events.places(group, at, arrows, full, caption)

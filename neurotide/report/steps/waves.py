@@ -14,6 +14,7 @@ def section(group: Group) -> Blocks:
     fitted, waves = int(group.total("fitted")), int(group.total("is_wave"))
     counts = {"events": group.rows, "fitted": fitted, "better explained by a wave": waves}
     yield Facts({name: number(count) for name, count in counts.items()})
+    yield from events.review_note(group)
     at, arrows, is_wave, speed, r2, paths = group.sample(
         "origin", "direction", "is_wave", "speed", "r2", "n_directions", most=events.MOST_DRAWN
     )
@@ -29,7 +30,7 @@ def section(group: Group) -> Blocks:
             (paths, np.arange(max(paths.max(), 4) + 2) - 0.5, "paths used"),
         )
         for panel, (values, edges, label) in zip(axes, histograms, strict=True):
-            known = np.isfinite(values) & np.isfinite(r2)
+            known = np.isfinite(values) & np.isfinite(r2) & events.standing(group)
             split = [values[known & is_wave], values[known & ~is_wave]]
             panel.hist(split, edges, stacked=True, color=[plots.BLUE, events.LOOSE], rwidth=0.9)
             panel.set_xlabel(label)
