@@ -1,10 +1,11 @@
 """Starting the viewer."""
 
 import signal
+from collections.abc import Callable
 
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtGui import QColor, QPalette
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QWidget
 
 from sinks.viewer import style
 from sinks.viewer.window import Window
@@ -26,7 +27,12 @@ def application() -> QApplication:
 
 
 def show(address: str) -> None:
-    """Run the window until it is closed, or until Ctrl-C."""
+    """The viewer of a running pipeline."""
+    run(lambda: Window(address))
+
+
+def run(make: Callable[[], QWidget]) -> None:
+    """Run a window that has a timer until it is closed, or until Ctrl-C."""
     app = application()
     # Python runs these at the window's next tick. The timer also serves before the loop has begun.
     kinds = (signal.SIGINT, signal.SIGTERM)
@@ -34,7 +40,7 @@ def show(address: str) -> None:
         kind: signal.signal(kind, lambda *_: QTimer.singleShot(0, app.exit)) for kind in kinds
     }
     try:
-        window = Window(address)
+        window = make()
         room = window.screen().availableSize() * _SCREEN_SHARE
         window.resize(window.size().boundedTo(room))
         window.show()

@@ -37,7 +37,7 @@ class Scales:
 
     def spacing(self) -> Array:
         """(channel,): SI units from one row to the next."""
-        return np.array([_value(rung or 0) for rung in self._rungs], np.float32)[self._kind]
+        return np.array([rung_value(rung or 0) for rung in self._rungs], np.float32)[self._kind]
 
     def fit(self, picks: Array, traces: Array) -> None:
         """Follow the levelled `traces` (pick, point) of these channels."""
@@ -52,9 +52,9 @@ class Scales:
                 self.wild[picks[own]] = sizes[own] > _WILD * typical
                 ideal = _ROOM * typical
                 if rung is None or (
-                    self.automatic and not 1 / _SLACK < ideal / _value(rung) < _SLACK
+                    self.automatic and not 1 / _SLACK < ideal / rung_value(rung) < _SLACK
                 ):
-                    self._rungs[kind] = _within(round(len(_LADDER) * math.log10(ideal)))
+                    self._rungs[kind] = rung_near(ideal)
 
     def zoom(self, steps: int) -> None:
         """Make the traces larger by so many rungs, and keep them so."""
@@ -68,12 +68,17 @@ class Scales:
             if (rung := self._rungs[kind]) is not None:
                 name, si = self._kinds[kind]
                 factor, unit = usual_unit(si)
-                size = f"{factor * _value(rung):g} {unit}".strip()
+                size = f"{factor * rung_value(rung):g} {unit}".strip()
                 parts.append(f"{size} ({name})" if len(self._kinds) > 1 else size)
         return ", ".join(parts)
 
 
-def _value(rung: int) -> float:
+def rung_near(value: float) -> int:
+    """The place on the ladder of round values."""
+    return _within(round(len(_LADDER) * math.log10(value)))
+
+
+def rung_value(rung: int) -> float:
     power, place = divmod(rung, len(_LADDER))
     return _LADDER[place] * 10.0**power
 

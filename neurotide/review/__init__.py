@@ -1,0 +1,1 @@
+"""What `neurotide review` needs before its window: a recording, and results that are its own."""

@@ -1,0 +1,1 @@
+"""The window of `neurotide review`: pages of a recording, and the events to judge."""
