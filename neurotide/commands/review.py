@@ -1,6 +1,9 @@
 """`neurotide review`."""
 
+import logging
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -50,10 +53,11 @@ def review(
     from neurotide.review.pairing import pair
 
     given, remedy, checked = flags.parse(), "", False
-    if results is None:
-        results, checked = _own_results(recording, output, given, stream)
-        remedy = "Give -o another folder for this one's, or move them away."
-    source, judgements = pair(recording, results, given, stream, remedy)
+    with _warning_once():
+        if results is None:
+            results, checked = _own_results(recording, output, given, stream)
+            remedy = "Give -o another folder for this one's, or move them away."
+        source, judgements = pair(recording, results, given, stream, remedy)
     judgements.check_writable()
     if not checked:
         _need_window()
@@ -91,6 +95,23 @@ def _own_results(
         detection.detect(recording, results, corrections, streams, progress)
     say(f"Wrote {results}")
     return results, True
+
+
+@contextmanager
+def _warning_once() -> Iterator[None]:
+    """The recording may be opened more than once, and its reader warns each time."""
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        repeated = record.levelno >= logging.WARNING and record.getMessage() in said
+        said.add(record.getMessage())
+        return not repeated
+
+    log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_new)
 
 
 def _need_window() -> None:

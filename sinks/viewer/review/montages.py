@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -89,9 +90,9 @@ def montages(description: Description) -> list[Montage]:
     """Those that the channels allow, the most usual first."""
     labels, types = description.labels, description.types
     electrodes = [i for i, kind in enumerate(types) if kind in ("eeg", *_INSIDE)]
-    # A channel that is a pair already has no reference to change.
-    sound = [i for i in electrodes if labels[i] not in description.bads and not _is_pair(labels[i])]
-    scalp = {_RENAMED.get(labels[i], labels[i]): i for i in sound if types[i] == "eeg"}
+    sites = _sites(description, electrodes)
+    sound = [i for i in sites if labels[i] not in description.bads]
+    scalp = {_RENAMED.get(sites[i][0], sites[i][0]): i for i in sound if types[i] == "eeg"}
     # Caps that count their electrodes A1, ..., C3, C4, ... have a few such names by chance.
     if 2 * len(scalp.keys() & standard_positions().keys()) <= len(scalp):
         scalp = {}
@@ -99,9 +100,10 @@ def montages(description: Description) -> list[Montage]:
 
     def bipolar(name: str, chains: Iterable[Chain]) -> None:
         traces = [
-            Trace(f"{labels[a]}-{labels[b]}", types[a], a, b, a == chain[0])
+            Trace(f"{sites[a][0]}-{sites[b][0]}", types[a], a, b, a == chain[0])
             for chain in chains
             for a, b in itertools.pairwise(chain)
+            if sites[a][1] == sites[b][1]
         ]
         if len(traces) > 1 and all(traces != other.traces for other in found):
             found.append(Montage(name, traces))
@@ -114,16 +116,15 @@ def montages(description: Description) -> list[Montage]:
     )
     listed = _listed(description, electrodes, scalp)
     good = {kind: [i for i in sound if types[i] == kind] for kind in ("eeg", *_INSIDE)}
-    averaged = {kind: own for kind, own in good.items() if len(own) > 1}
+    averaged = {
+        k: own for k, own in good.items() if len(own) > 1 == len({sites[i][1] for i in own})
+    }
     plain = [Montage("As recorded", listed)] * bool(listed)
-    if averaged and not any(_is_pair(labels[i]) for i in electrodes if types[i] in averaged):
+    if single := [t for t in listed if t.plus in sites and t.kind in averaged]:
+        usual = len(single) >= max(_FEWEST_AVERAGED, len(listed) / 2)
         plain.insert(
-            int(len(sound) < _FEWEST_AVERAGED), Montage("Average reference", listed, averaged)
-        )
-    elif averaged:
-        single = [t for t in listed if not _is_pair(labels[t.plus])]
-        plain.insert(
-            int(2 * len(single) < len(listed)), Montage("Average reference", single, averaged)
+            0 if usual else 1,
+            Montage("Average reference", [_bare(t, sites) for t in single], averaged),
         )
     found += plain
     if not scalp:  # as intracranial contacts are, in a format that calls everything EEG
@@ -142,13 +143,26 @@ def montages(description: Description) -> list[Montage]:
     return found
 
 
-def _is_pair(label: str) -> bool:
-    """`Fp1-F7` is, and so is `LA1-LA2`; `Fp1-A1` too, whose reference is in its name."""
-    first, dash, second = label.split("#")[0].partition("-")
-    sites = standard_positions()
-    return bool(dash) and all(
-        end in sites or re.fullmatch(r"\D+\d+", end) for end in (first, second)
-    )
+def _sites(description: Description, columns: list[int]) -> dict[int, tuple[str, str]]:
+    """The electrode of each channel, and its reference if the label has one, as `Fp1-A1` does.
+
+    A channel that is bipolar already, as `Fp1-F7` or `LA1-LA2` is, has none.
+    """
+    ends: dict[int, tuple[str, str]] = {}
+    for i in columns:
+        first, _, second = description.labels[i].split("#")[0].partition("-")
+        paired = all(
+            end in standard_positions() or _CONTACT.fullmatch(end) for end in (first, second)
+        )
+        ends[i] = (first, second) if paired else (description.labels[i], "")
+    uses = Counter(second for _, second in ends.values())
+    return {i: two for i, two in ends.items() if not two[1] or uses[two[1]] >= _FEWEST_AVERAGED}
+
+
+def _bare(trace: Trace, sites: dict[int, tuple[str, str]]) -> Trace:
+    """Without the name of the reference that it was recorded with."""
+    site, reference = sites[trace.plus]
+    return trace._replace(name=trace.name.replace(f"{site}-{reference}", site))
 
 
 def _chains(rows: Sequence[str], scalp: dict[str, int]) -> list[Chain]:

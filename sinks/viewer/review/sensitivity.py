@@ -11,8 +11,8 @@ from streamer.chunk import Floats
 from streamer.units import usual_unit
 
 _USUAL = 7e-6  # V/mm, at which scalp EEG is read
-_ROOM = 4.0  # how far the signal may be from suiting that
-_SWING, _BEAT = 3.0, 5.0  # mm: of a typical trace, and of a heart beat or a blink
+_ROOM = 5.0  # how far the signal may be from suiting that
+_SWING, _BEAT = 2.0, 5.0  # mm: of a typical trace, and of a heart beat or a blink
 
 
 class Sensitivity:

@@ -68,6 +68,9 @@ class ReviewWindow(QMainWindow):
     def montage(self) -> Montage:
         return self.montages[self.controls.montage.currentIndex()]
 
+    def closeEvent(self, _: object) -> None:
+        self._timer.stop()
+
     def _lay_out(self) -> None:
         self.addToolBar(self.controls.display)
         self.addToolBarBreak()

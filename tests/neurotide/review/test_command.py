@@ -13,7 +13,7 @@ from PySide6.QtCore import QTimer
 
 from neurotide import NeurotideError
 from neurotide.cli import app
-from neurotide.report import page, plots, spike_rate
+from neurotide.report import events, page, plots, spike_rate
 from neurotide.report.results import opened
 from sinks.export import export
 from sinks.judgements import find_judgements
@@ -171,6 +171,17 @@ def test_the_report_has_the_groups_with_their_dipoles_and_judgements():
     assert (second["rejected"], second["per minute"]) == ("2", "0")
     assert tables["Added in the review"] == [{"time (s)": "17.000", "channel": "F7-T3"}]
     assert "2 events, rejected" in pictures and "events a minute" in pictures
+
+
+def test_a_later_steps_rows_take_the_judgements_of_their_spikes():
+    judgements = judged()
+    rows = xr.Dataset(coords={"time": [3.001, 5.999, 10, 25, 39]}, attrs={"use": "dipoles"})
+    rows.to_netcdf("rest.nc", "a", group="dipoles", engine="h5netcdf")
+    with opened(Path("rest.nc")) as root:
+        assert events.standing(root.child("dipoles")).all()
+        root.judgements = judgements
+        assert events.standing(root.child("dipoles")).tolist() == [True, False, True, False, True]
+        assert "rejected 2 of" in next(events.review_note(root.child("dipoles"))).text
 
 
 def test_the_command_reports_results_without_groups_and_events_that_only_a_reader_found(capsys):

@@ -55,6 +55,7 @@ def test_the_double_banana_goes_past_missing_and_bad_electrodes():
         ("biosemi128", "eeg", "Average reference", "A1 A2 A3"),
         ("LA2 LA1 LA10 RH1 RH2", "seeg", "Neighbouring contacts", "LA1-LA2 LA2-LA10 RH1-RH2"),
         ("Fp1-F7 F7-T7 T8-P8 T8-P8#2", "eeg", "As recorded", "Fp1-F7 F7-T7"),
+        ("Fp1-A1 F7-A1 T3-A1 T5-A1 Cz-A1 Pz-A2", "eeg", "Longitudinal bipolar", "Fp1-F7 F7-T3"),
         ("left right", "eeg", "As recorded", "left right"),
         ("M1 M2 M3", ["grad", "mag", "grad"], "Magnetometers", "M2"),
         ("x y", "misc", "All channels", "x y"),
