@@ -40,6 +40,8 @@ def export_events(
 
     if path.exists():
         raise NeurotideError(f"{path} exists, and is kept. Choose another name, or remove it.")
+    if not results.is_file():
+        raise NeurotideError(f"There is no file {results}. Give a .nc file that neurotide wrote.")
     try:
         with xr.open_datatree(results, engine="h5netcdf", decode_timedelta=False) as tree:
             groups = {

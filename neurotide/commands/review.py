@@ -25,7 +25,7 @@ def review(
     recording: Annotated[Path, Argument(metavar="RECORDING", help="It is only read.")],
     results: Annotated[
         Path | None,
-        Argument(metavar="[RESULTS.nc]", help="Its spikes. Without them the detector runs first."),
+        Argument(metavar="RESULTS.nc", help="Its spikes. Without them the detector runs first."),
     ] = None,
     output: Annotated[
         Path | None,

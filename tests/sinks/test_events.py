@@ -59,6 +59,7 @@ def test_refusals(tmp_path):
         (path, "events.xlsx", "names no format"),
         (path, "events.txt", "LSL clock"),
         (path, "kept.csv/events.csv", "Cannot write"),
+        (tmp_path / "gone.nc", "events.csv", "There is no file"),
         (tmp_path / "kept.csv", "events.csv", "cannot be read"),
     ]:
         with pytest.raises(NeurotideError, match=words):
