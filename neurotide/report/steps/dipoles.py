@@ -10,7 +10,9 @@ NOTHING = "There was no event to fit."
 
 def section(group: Group) -> Blocks:
     clusters = group.child("clusters")
-    facts = {"events": group.rows} | {k: int(group.total(k)) for k in ("fitted", "accepted")}
+    # The variable is `accepted`, which beside a review would be taken for the reader's verdict.
+    names = {"fitted": "fitted", "fit well": "accepted"}
+    facts = {"events": group.rows} | {name: int(group.total(key)) for name, key in names.items()}
     facts |= {"clusters": clusters.shape("count")[0]} if clusters else {}
     yield Facts({name: number(count) for name, count in facts.items()})
     yield from events.review_note(group)
@@ -22,5 +24,5 @@ def section(group: Group) -> Blocks:
     moment, fit, accepted, bad = group.first(
         "amplitude", "correlation", "accepted", "bad", most=MOST_ROWS
     )
-    columns = {"moment (nA m)": 1e9 * moment, "correlation": fit, "accepted": accepted, "bad": bad}
+    columns = {"moment (nA m)": 1e9 * moment, "correlation": fit, "fits well": accepted, "bad": bad}
     yield table("Each dipole", events.event_columns(group, "position") | columns, group.rows)
