@@ -38,6 +38,7 @@ def reviewed(line, *actions):
     def read():
         shown = viewer.application().topLevelWidgets()
         for window in [w for w in shown if isinstance(w, ReviewWindow) and w.isVisible()]:
+            window.page.pointer = window.page.area.center()
             for action in actions:
                 window.controls.actions[action].trigger()
             window.close()
@@ -65,16 +66,16 @@ def test_the_detector_runs_once_and_the_review_resumes(capsys, caplog):
     export(spiked(), recording := Path("data/rest.edf"))
     before = recording.read_bytes()
     with caplog.at_level("INFO", "neurotide"):
-        reviewed("review data/rest.edf --bad Cz", "accept")
+        reviewed("review data/rest.edf --bad Cz", "first", "add")
     results = Path("data/rest-spikes.nc")
     assert f"Wrote {results}" in capsys.readouterr().out
     assert max(getattr(record, "progress", 0) for record in caplog.records) == 1
     made = results.stat().st_mtime_ns
-    reviewed("review data/rest.edf", "reject")
+    reviewed("review data/rest.edf", "last", "add")
     assert f"Going on with the results in {results}" in capsys.readouterr().out
-    assert find_judgements(results).verdicts[:3].tolist() == [1, 2, 0]
+    assert list(find_judgements(results).added) == pytest.approx([5, 35], abs=0.05)
     assert (results.stat().st_mtime_ns, recording.read_bytes()) == (made, before)
-    reviewed("review data/rest.edf --bad F8")
+    reviewed("review data/rest.edf --rate 250")
     assert not find_judgements(results) and find_judgements(Path("data/rest-spikes-judged.nc"))
 
 
