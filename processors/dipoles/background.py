@@ -7,29 +7,38 @@ white in time by one weight for each frequency.
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
+from scipy.ndimage import maximum_filter1d
 from scipy.signal.windows import tukey
 
 from processors.head import Sensors, whitener
-from processors.head.whitening import balance
-from streamer.chunk import Floats
+from processors.head.whitening import levels
+from streamer.chunk import Chunk, Floats, Mask
 
 Spectrum = NDArray[np.complexfloating[Any, Any]]
 
 REACH = 0.128  # s on each side of an event; the inner half is not tapered
 GUARD = 0.04  # s before a peak that may belong to the event
 SPIKE_TIMES = np.linspace(-0.025, 0.025, 25)  # s around an event's time
+STRETCHES = (1, 4)  # of those times, and of the band's periods: for a spike and a sharp wave
 SEGMENTS, RENEWAL = 80, 40  # the noise comes from 20 s, and is renewed every 10 s
+_FEWEST = 8  # segments that an event waits for; twice as many if it comes that late anyway
+_MOSTLY_GOOD = 0.1  # share of bad samples in a segment
 _HIGHEST = 300.0  # Hz
 _SPIKE_BAND = 60.0  # Hz, where a typical spike's spectrum has fallen to 1/e
 _FLOOR = 0.005  # of the noise at 10–40 Hz: no frequency is trusted more than this allows
 _LOUD = 4.0  # times the median power: a segment with an artefact or a spike
+_FEW, _STANDS_OUT = 5, 5.0  # channels, and their power in a discharge over its lower quartile
+_BLANK = 0.02  # s on each side of that
+_LEAST_LEFT, _PASSES = 0.15, 2
 _SHRINKAGE = 0.001
+_RECENT = 16  # segments that tell what the background alone reaches
 _WORTH = 20  # independent samples in a segment, within the spike band
 
 
@@ -41,7 +50,8 @@ class Segments:
         self.length = 2 * self.half
         bins = np.arange(1, min(self.half, 1 + int(_HIGHEST * self.length / rate)))
         self.freqs = bins * rate / self.length
-        self.spike_band = np.exp(-((self.freqs / _SPIKE_BAND) ** 2))
+        self.bands = {k: np.exp(-((k * self.freqs / _SPIKE_BAND) ** 2)) for k in STRETCHES}
+        self.spike_band = self.bands[1]
         self.times = (np.arange(self.length) - self.half) / rate
         self._taper = tukey(self.length, 0.5, sym=False)[:, None]
 
@@ -59,7 +69,7 @@ class Segments:
         return np.fft.rfft(centred, axis=0)[1 : 1 + len(self.freqs)] / self.rate
 
     def signal(self, spectrum: Spectrum, times: Floats) -> Floats:
-        """(time, channel): the inverse, at any times."""
+        """(..., time, channel): the inverse, at any times."""
         turns = np.exp(2j * np.pi * np.outer(times, self.freqs))
         return 2 * self.freqs[0] * (turns @ spectrum).real
 
@@ -74,14 +84,17 @@ class Noise:
         (rank, channel).
     spectra
         (segment, freq, rank): the whitened background. It has no segment if too little was seen.
-    balance
-        (channel, channel): the projector, and a scale that makes the sensor types alike.
+    projector
+        (channel, channel), of the sensors.
+    levels
+        (channel,): the noise of each channel's type.
     """
 
     segments: Segments
     whitener: Floats
     spectra: Spectrum
-    balance: Floats
+    projector: Floats
+    levels: Floats
 
     @classmethod
     def unknown(
@@ -90,7 +103,12 @@ class Noise:
         """With no more than the level of each sensor type, and `flat` segments of zeros."""
         white = whitener(sensors, covariance, samples=0, shrinkage=1.0)
         spectra = np.zeros((flat, len(segments.freqs), len(white)), np.complex64)
-        return cls(segments, white, spectra, balance(sensors, covariance))
+        return cls(segments, white, spectra, sensors.projector, levels(sensors, covariance))
+
+    @property
+    def balance(self) -> Floats:
+        """(channel, channel): the projector, and a scale that makes the sensor types alike."""
+        return self.projector / self.levels[:, None]
 
     @cached_property
     def weights(self) -> Floats:
@@ -98,15 +116,24 @@ class Noise:
         return self._flattening(self.spectra)
 
     @cached_property
-    def reach(self) -> float:
-        """The usual largest singular value of a `spike_window` of the background alone."""
-        windows = [self.spike_window(spectrum) for spectrum in self.spectra[-16:]]
-        return float(np.median([np.linalg.norm(w, 2) for w in windows])) if windows else 0.0
+    def reaches(self) -> dict[int, Floats]:
+        """For each stretch, the largest singular values of `window`s of the background alone."""
+        recent = self.spectra[-_RECENT:]
+        if not len(recent):
+            return dict.fromkeys(STRETCHES, np.zeros(1))
+        return {k: np.linalg.norm(self.window(recent, k), 2, axis=(1, 2)) for k in STRETCHES}
 
-    def spike_window(self, spectrum: Spectrum) -> Floats:
-        """(channel, time) at `SPIKE_TIMES`, filtered to bring a spike out of this noise."""
-        band = self.weights * self.segments.spike_band
-        return self.segments.signal(spectrum * band[:, None], SPIKE_TIMES).T
+    @cached_property
+    def milder(self) -> Self:
+        """With as much noise again, equal on all channels of a type and independent."""
+        gains = 1 / np.sqrt(1 + np.square(self.whitener * self.levels).sum(axis=1))
+        recent = self.spectra[-_RECENT:]
+        return replace(self, whitener=gains[:, None] * self.whitener, spectra=gains * recent)
+
+    def window(self, spectrum: Spectrum, stretch: int) -> Floats:
+        """(..., channel, time) at `stretch` × `SPIKE_TIMES`, filtered to bring an event out."""
+        band = self.weights * self.segments.bands[stretch]
+        return self.segments.signal(spectrum * band[:, None], stretch * SPIKE_TIMES).mT
 
     def within(self, axes: Floats) -> tuple[Floats, Floats]:
         """A few (rank, axis) mixed to be white again, and the `weights` along them.
@@ -155,55 +182,111 @@ def _shrinkage(dimensions: int, samples: float) -> float:
     return min(1.0, _SHRINKAGE + 0.1 * (dimensions / samples) ** 2)
 
 
-def noise_of(sensors: Sensors, segments: Segments, spectra: Spectrum) -> Noise:
-    """From event-free (segment, freq, channel). The frequencies that tell most count most."""
-    live = spectra.any(axis=(1, 2))
-    if not live.any():
-        return Noise.unknown(sensors, segments, flat=1)
-    spectra = spectra[live]
+def _mean_power(spectra: Spectrum) -> Floats:
+    """(segment, freq), with the channels made alike."""
     power = _power(spectra)
     typical = np.median(power.mean(axis=1), axis=0)
-    power = power @ (1 / np.where(typical > 0, typical, np.inf))
-    if not power.any():
-        power = _power(spectra).sum(axis=2)
+    alike = power @ (1 / np.where(typical > 0, typical, np.inf))
+    return alike if alike.any() else power.sum(axis=2)
+
+
+def _loud(signal: Floats, inner: Mask) -> Mask:
+    """(segment, time): where a few channels stand out. `inner` are the times with no taper."""
+    size = abs(signal)
+    usual = np.median(size[:, inner], axis=(0, 1))
+    size /= np.where(usual > 0, usual, np.inf)
+    height = (np.sort(size, axis=2)[..., -_FEW:] ** 2).mean(axis=2)
+    return height > _STANDS_OUT * np.quantile(height[:, inner], 0.25)
+
+
+def _without_discharges(segments: Segments, spectra: Spectrum) -> tuple[Spectrum, float]:
+    """With the moments blanked at which a few channels stand out, and the share that is left.
+
+    Frequent discharges touch every segment, but not every moment. The signal is made white in time
+    first, so that a discharge is brief in it, and a blank leaves no step.
+    """
+    count, left, share = 2 * len(segments.freqs) + 2, spectra, 1.0
+    places = np.fft.fftfreq(count)
+    inner, taper = abs(places) <= 0.25, np.fft.ifftshift(tukey(count, 0.5, sym=False)) ** 2
+    reach = _BLANK / segments.length * segments.rate * count
+
+    def course(weights: Floats) -> Floats:
+        padded = np.pad(spectra * weights[:, None].astype(np.float32), ((0, 0), (1, 1), (0, 0)))
+        return fft.irfft(padded, axis=1)
+
+    for _ in range(_PASSES):  # the second is not misled by the discharges' own spectrum
+        weights = _weights(segments.freqs, _mean_power(left).mean(axis=0))
+        loud = np.any(
+            [_loud(course(weights * band), inner) for band in segments.bands.values()], axis=0
+        )
+        if not loud.any():
+            break
+        keep = ~maximum_filter1d(loud, 2 * round(reach) + 1, axis=1, mode="wrap")
+        share = float(keep.mean(axis=0) @ taper / taper.sum())
+        if share < _LEAST_LEFT:
+            return spectra, 1.0
+        left = fft.rfft(course(weights) * keep[..., None], axis=1)[:, 1:-1]
+        left /= (weights[:, None] * math.sqrt(share)).astype(np.float32)
+    return left, share
+
+
+def noise_of(sensors: Sensors, segments: Segments, spectra: Spectrum) -> Noise:
+    """From (segment, freq, channel), none flat. The frequencies that tell most count most."""
+    power = _mean_power(spectra)
     loudness = power @ (_weights(segments.freqs, power.mean(axis=0)) * segments.spike_band) ** 2
-    calm = loudness <= _LOUD * np.median(loudness)
-    spectra = spectra[calm]
-    band = _weights(segments.freqs, power[calm].mean(axis=0)) * segments.spike_band
-    samples = min(_WORTH, len(segments.freqs)) * len(spectra)
+    spectra, share = _without_discharges(segments, spectra[loudness <= _LOUD * np.median(loudness)])
+    band = _weights(segments.freqs, _mean_power(spectra).mean(axis=0)) * segments.spike_band
+    samples = min(_WORTH, len(segments.freqs)) * len(spectra) * share
     covariance = _scatter(spectra, band)
     white = whitener(sensors, covariance, samples, _shrinkage(len(sensors), samples))
-    return Noise(segments, white, _times(spectra, white.T), balance(sensors, covariance))
+    spectra = _times(spectra, white.T)
+    return Noise(segments, white, spectra, sensors.projector, levels(sensors, covariance))
 
 
 class Background:
     """Keeps the recent segments of a stream, on a grid that the sample index fixes.
 
-    `late` is how many seconds may pass between an event and the call for its noise.
+    An event's noise comes from the segments before it. While those are few, later ones make up
+    the number. Events come `late` seconds after their peak, and some `opening` seconds more.
+
+    Attributes
+    ----------
+    wait
+        Samples after a peak that its noise may come from.
     """
 
-    def __init__(self, sensors: Sensors, segments: Segments, late: float) -> None:
+    def __init__(self, sensors: Sensors, segments: Segments, late: float, opening: float) -> None:
         self._sensors, self._segments = sensors, segments
-        most = SEGMENTS + RENEWAL + math.ceil(late / (2 * REACH)) + 2
+        self._fewest = _FEWEST * (2 if opening > 2 * _FEWEST * 2 * REACH else 1)
+        self.wait = self._fewest * segments.length
+        most = SEGMENTS + RENEWAL + self._fewest + math.ceil((late + opening) / (2 * REACH)) + 2
         self._kept: deque[tuple[int, Spectrum]] = deque(maxlen=most)
         self._made: dict[tuple[int, ...], Noise] = {}
+        self._first_flat = math.inf
 
-    def add(self, start: int, window: Floats) -> None:
-        self._kept.append((start, self._segments.spectrum(window).astype(np.complex64)))
+    def add(self, segment: Chunk) -> None:
+        if segment.mask().mean() >= _MOSTLY_GOOD:
+            return
+        if np.diff(segment.data, axis=0).any(axis=1).mean() < 0.5:
+            self._first_flat = min(self._first_flat, segment.stop)
+        else:
+            spectrum = self._segments.spectrum(segment.data).astype(np.complex64)
+            self._kept.append((segment.stop, spectrum))
 
-    def before(self, peak: int, events: Sequence[int]) -> Noise | None:
+    def known(self, peak: int, stop: int) -> bool:
+        """Whether the samples up to `stop` settle the noise for an event at sample `peak`."""
+        return len(self._kept) >= self._fewest or stop >= peak + self.wait
+
+    def around(self, peak: int, events: Sequence[int]) -> Noise | None:
         """The noise for an event at sample `peak`, from segments that hold none of `events`."""
-        length = self._segments.length
-        count = max(0, peak - round(GUARD * self._segments.rate)) // length
-        # The first estimates are poor, so they are renewed sooner.
-        step = RENEWAL if count >= RENEWAL else max(1, 2 ** count.bit_length() // 4)
-        end = count // step * step * length
-        kept = [entry for entry in self._kept if entry[0] + length <= end][-SEGMENTS:]
-        middles = np.array([start + length // 2 for start, _ in kept])
+        length, kept = self._segments.length, self._segments_for(peak)
+        middles = np.array([stop - length // 2 for stop, _ in kept])
         free = abs(middles[:, None] - np.array(events)).min(axis=1, initial=length) > 0.55 * length
-        if 5 * free.sum() < len(free):  # a long burst: the quieter segments have to do
-            free[:] = True
+        if 5 * free.sum() < len(free):  # a long burst: the moments between the events have to do
+            free = abs(middles - peak) > 0.55 * length
         key = tuple(middles[free].tolist())
+        if not key and self._first_flat <= peak:
+            return Noise.unknown(self._sensors, self._segments, flat=1)
         if key and key not in self._made:
             spectra = np.array(
                 [spectrum for (_, spectrum), ok in zip(kept, free, strict=True) if ok]
@@ -212,3 +295,14 @@ class Background:
             self._made = dict([*self._made.items()][-1:])
             self._made[key] = noise_of(self._sensors, self._segments, spectra)
         return self._made.get(key)
+
+    def _segments_for(self, peak: int) -> list[tuple[int, Spectrum]]:
+        length = self._segments.length
+        count = max(0, peak - round(GUARD * self._segments.rate)) // length
+        # The first estimates are poor, so they are renewed sooner.
+        step = RENEWAL if count >= RENEWAL else max(1, 2 ** count.bit_length() // 4)
+        end = count // step * step * length
+        before = [entry for entry in self._kept if entry[0] <= end][-SEGMENTS:]
+        if len(before) >= self._fewest:
+            return before
+        return [entry for entry in self._kept if entry[0] <= peak + self.wait][: self._fewest]

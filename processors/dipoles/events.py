@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -25,7 +25,6 @@ Row = dict[str, Any]
 
 _SLOWEST = 50.0  # samples a second
 _CORE = 0.025  # s on each side of an event that must have been recorded
-_MOSTLY_GOOD = 0.1  # share of bad samples in a segment of the background
 _FEWEST_SAMPLES = 8  # before an event with no background, to weigh the sensor types
 _WARM_FROM = 4.0  # s; before that the noise is renewed too often to be made ahead
 _CORTEX = {
@@ -35,6 +34,11 @@ _CORTEX = {
     "cortex_hemisphere": Variable(("vertex",), "int8", about="0 left, 1 right", display=True),
     "cortex_triangle": Variable(("triangle", "corner"), "int32", display=True),
 }
+
+
+def attrs_of(variable: Variable) -> dict[str, str]:
+    """How a sub-group describes it."""
+    return {"long_name": variable.about} | ({"units": variable.unit} if variable.unit else {})
 
 
 class Event(NamedTuple):
@@ -80,7 +84,7 @@ class EventStep(Step):
                 f"A spike cannot be fitted at {rate:g} samples a second. Use {_SLOWEST:g} or more."
             )
         self._queue: deque[tuple[float, Row]] = deque()
-        self._end, late = math.inf, 0.0
+        self._end, late, opening = math.inf, 0.0, 0.0
         if isinstance(self.at, str):
             self.inputs, self.delay, late = ("markers",), REACH, MARKER_PATIENCE
         elif self.at is not None:
@@ -94,15 +98,17 @@ class EventStep(Step):
                 "a list of times, or the name of a marker."
             )
         else:
-            late = context.schema(source).attrs["delay"]
+            attrs = context.schema(source).attrs
+            late, opening = attrs["delay"], attrs.get("opening", 0.0)
             self.inputs, self.delay = (source,), max(0.0, REACH - late)
         head = load_head(self.head, context.description, self.channels)
         if self._queue and context.recording:  # to tell the end of a file from a gap
             self._end = max((chunk.stop for chunk in context.recording()), default=0)
         self._sensors, self._segments = head.sensors, Segments(rate)
         late += 1 + 2 * REACH
-        self._history = History(math.ceil(late * rate), len(head.sensors), rate)
-        self._background = Background(head.sensors, self._segments, late + 1)
+        self._background = Background(head.sensors, self._segments, late + 1, opening)
+        self._opening = max(opening, self._background.wait / rate)
+        self._history = History(math.ceil((late + self._opening) * rate), len(head.sensors), rate)
         self._peaks: deque[int] = deque(maxlen=1000)
         self._markers: set[str] = set()
         self._skipped = 0
@@ -140,7 +146,7 @@ class EventStep(Step):
             **{f"cluster_{name}": replace(v, display=True) for name, v in table.items()},
             **_CORTEX,
         }
-        attrs = {"channels": list(self._sensors.labels), **clustering}
+        attrs = {"channels": list(self._sensors.labels), "opening": self._opening, **clustering}
         self._schema = Schema(variables, {"xyz": ["x", "y", "z"], **coords}, units, attrs)
         return self._schema
 
@@ -150,10 +156,9 @@ class EventStep(Step):
         self._history.append(chunk.pick(self._sensors.picks))
         length = self._segments.length
         for stop in window_stops(chunk, length, length):
-            segment = self._history.window(stop - length, stop)
-            if segment is not None and segment.mask().mean() < _MOSTLY_GOOD:
-                self._background.add(segment.start, segment.data)
-        result = self._drain(self._history.stop - self._segments.half)
+            if segment := self._history.window(stop - length, stop):
+                self._background.add(segment)
+        result = self._drain(self._ready)
         if self._live and result is None and chunk.stop > _WARM_FROM * self._rate:
             self._look_ahead()
         return result
@@ -161,7 +166,9 @@ class EventStep(Step):
     def _look_ahead(self) -> None:
         """Make what the next event will need, a part at a time, so that it need not wait for it."""
         soon = self._history.stop + round(GUARD * self._rate)
-        noise = self._background.before(soon, list(self._peaks))
+        if not self._background.known(soon, self._history.stop):
+            return
+        noise = self._background.around(soon, list(self._peaks))
         if noise is not None and noise is self._foreseen and self._locates:
             self._locate.prepare(noise)
         self._foreseen = noise
@@ -175,11 +182,11 @@ class EventStep(Step):
                 self._queue.append((float(time), {}))
             elif len(self._markers) < 100:
                 self._markers.add(label)
-        return self._drain(self._history.stop - self._segments.half)
+        return self._drain(self._ready)
 
     def cut(self) -> Result | None:
         more = not self.inputs and self._history.stop < self._end
-        result = self._drain(self._history.stop - 1 if more else math.inf)
+        result = self._drain(lambda peak: not more or peak < self._history.stop)
         self._history.clear()
         return result
 
@@ -198,15 +205,18 @@ class EventStep(Step):
         coords: dict[str, Any] = {"cluster": np.arange(len(self._clusters))}
         for key, values in self._table().items():
             column = self._columns[key]
-            attrs = {"long_name": column.about} | ({"units": column.unit} if column.unit else {})
-            data[key] = (("cluster", *column.dims[1:]), values, attrs)
+            data[key] = (("cluster", *column.dims[1:]), values, attrs_of(column))
             coords |= {dim: np.array(self._schema.coords[dim]) for dim in column.dims[1:]}
         return {"clusters": xr.Dataset(data, coords)}
 
-    def _drain(self, last: float) -> Result | None:
-        """The rows of the waiting events that peak no later than sample `last`."""
+    def _ready(self, peak: int) -> bool:
+        stop = self._history.stop
+        return peak + self._segments.half <= stop and self._background.known(peak, stop)
+
+    def _drain(self, due: Callable[[int], bool]) -> Result | None:
+        """The rows of the waiting events, for as long as the sample of their peak is `due`."""
         times, rows = [], []
-        while self._queue and round(self._queue[0][0] * self._rate) <= last:
+        while self._queue and due(round(self._queue[0][0] * self._rate)):
             time, given = self._queue.popleft()
             row = self._row(time, given)
             dipole = given or row
@@ -223,10 +233,15 @@ class EventStep(Step):
             values["skipped"] = np.array(self._skipped)
             for name, variable in self._schema.variables.items():
                 if not variable.standing:
-                    shape = [len(self._schema.coords[dim]) for dim in variable.dims[1:]]
-                    blank = np.full(shape, np.nan if variable.dtype.startswith("float") else 0)
-                    values[name] = np.array([r.get(name, blank) for r in rows], variable.dtype)
+                    values[name] = self._column(name, rows)
         return Result(np.array(times, float), values) if values else None
+
+    def _column(self, name: str, rows: list[Row]) -> Array:
+        """A variable of `rows`: NaN or zero in those that lack it."""
+        variable = self._schema.variables[name]
+        shape = [len(self._schema.coords[dim]) for dim in variable.dims[1:]]
+        blank = np.full(shape, np.nan if variable.dtype.startswith("float") else 0)
+        return np.array([row.get(name, blank) for row in rows], variable.dtype).reshape(-1, *shape)
 
     def _row(self, time: float, given: Row) -> Row:
         peak, history, segments = round(time * self._rate), self._history, self._segments
@@ -242,7 +257,7 @@ class EventStep(Step):
         padding = ((held.start - start, stop - held.stop), (0, 0))
         spectrum = segments.spectrum(np.pad(held.data, padding, "edge"))
         spectrum *= np.exp(2j * np.pi * segments.freqs * (time - peak / self._rate))[:, None]
-        noise = self._background.before(peak, list(self._peaks))
+        noise = self._background.around(peak, list(self._peaks))
         if noise is None:
             baseline = held.data[: max(0, peak - guard - held.start)]
             covariance = np.cov(baseline.T) if len(baseline) >= _FEWEST_SAMPLES else None

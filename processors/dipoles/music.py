@@ -1,11 +1,12 @@
 """RAP-MUSIC (Mosher and Leahy 1999, doi:10.1109/78.740118) with free orientations."""
 
+from itertools import product
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from processors.dipoles.background import SPIKE_TIMES, Noise, Spectrum
+from processors.dipoles.background import SPIKE_TIMES, STRETCHES, Noise, Spectrum
 from processors.head.template import Singles
 from streamer.chunk import Floats
 
@@ -13,6 +14,7 @@ _BLOCK = 1024  # vertices at a time, to stay in the processor's cache
 _SILENT = 1e-4  # of a vertex's loudest direction: MEG's radial one, in single precision
 _FINALISTS = 24
 _NEAR = 0.007  # s
+_CLEAR = 4.0  # times the background's reach: an event that needs no other view
 _MOST_SOURCES = 3
 _WEAKEST = 0.3  # of the largest singular value
 
@@ -79,6 +81,13 @@ def _subcorr(field: Floats, subspace: Floats) -> tuple[float, Floats]:
     return min(1.0, float(cosines[0])), orientation / np.linalg.norm(orientation)
 
 
+def _standing(spectrum: Spectrum, noise: Noise, stretch: int) -> float:
+    """How many times an event exceeds what the background alone reaches."""
+    own = np.linalg.norm(noise.window(spectrum @ noise.whitener.T, stretch), 2)
+    reach = np.quantile(noise.reaches[stretch], 0.25)  # other windows may hold a discharge
+    return float(own / reach) if reach else np.inf
+
+
 class Locator:
     """Finds the strongest dipole of an event."""
 
@@ -92,11 +101,29 @@ class Locator:
         return self._scanners[noise]
 
     def __call__(self, spectrum: Spectrum, noise: Noise) -> tuple[Dipole, float]:
-        """The dipole, turned so that its moment at the peak is positive, and that moment in A·m."""
+        """The dipole, turned so that its moment at the peak is positive, and that moment in A·m.
+
+        What is left of a focus's discharges in the covariance cancels its event, and a sharp wave
+        has little in a spike's band. The fit would then follow noise. So an event that is not clear
+        is also viewed with milder whitening and in a lower band, and the view counts in which it
+        stands out most as a dipole.
+        """
+        if _standing(spectrum, noise, 1) >= _CLEAR:
+            return self._fit(spectrum, noise, 1)
+        views = [(_standing(spectrum, *v), v) for v in product((noise, noise.milder), STRETCHES)]
+        fits: dict[float, tuple[Dipole, float]] = {}
+        for standing, view in sorted(views, key=lambda entry: -entry[0]):
+            if not fits or standing > max(fits):
+                fit = self._fit(spectrum, *view)
+                fits[standing * fit[0].correlation] = fit
+        return fits[max(fits)]
+
+    def _fit(self, spectrum: Spectrum, noise: Noise, stretch: int) -> tuple[Dipole, float]:
         white = spectrum @ noise.whitener.T
-        spans, strengths, courses = np.linalg.svd(noise.spike_window(white), full_matrices=False)
+        spans, strengths, courses = np.linalg.svd(noise.window(white, stretch), full_matrices=False)
         # What the background alone reaches in such a window is not a source.
-        count = int(np.clip((strengths > 1.5 * noise.reach).sum(), 1, _MOST_SOURCES))
+        reach = np.median(noise.reaches[stretch])
+        count = int(np.clip((strengths > 1.5 * reach).sum(), 1, _MOST_SOURCES))
         # Of several sources in the window, those count that are active near the event's time.
         near = np.exp(-0.5 * (SPIKE_TIMES / _NEAR) ** 2)
         signal = (spans * strengths)[:, :count] @ courses[:count] * near
@@ -114,7 +141,7 @@ class Locator:
         vertex, orientation, _, topography = dipoles[best]
         # The paper's 0.97 is meant for the signal as recorded. Whitening raises the noise of every
         # faint direction, which finds a better vertex but lowers its correlation.
-        subspace = np.linalg.qr(noise.balance @ noise.spike_window(spectrum) @ mixes)[0]
+        subspace = np.linalg.qr(noise.balance @ noise.window(spectrum, stretch) @ mixes)[0]
         correlation = _subcorr(noise.balance @ self._free[vertex].T, subspace)[0]
         sign = -1.0 if peak < 0 else 1.0
         return Dipole(vertex, sign * orientation, correlation, sign * topography), abs(peak)

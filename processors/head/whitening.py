@@ -34,7 +34,7 @@ def whitener(
     projector = sensors.projector
     if covariance is not None:
         covariance = projector @ covariance @ projector
-    scale = _levels(sensors, covariance)
+    scale = levels(sensors, covariance)
     spans, strengths, _ = np.linalg.svd(sensors.operator, full_matrices=False)
     basis = np.linalg.qr(spans[:, strengths > 1e-6] / scale[:, None])[0].T / scale
     if covariance is None or not covariance.any():
@@ -51,19 +51,13 @@ def whitener(
     return (axes[:, :rank] / np.sqrt(powers)).T @ basis @ projector
 
 
-def balance(sensors: Sensors, covariance: Floats | None = None) -> Floats:
-    """(channel, channel): `sensors.projector`, and then one scale for each type of sensor."""
-    projector = sensors.projector
-    projected = None if covariance is None else projector @ covariance @ projector
-    return projector / _levels(sensors, projected)[:, None]
-
-
-def _levels(sensors: Sensors, covariance: Floats | None) -> Floats:
-    """(channel,): the noise of each channel's type."""
+def levels(sensors: Sensors, covariance: Floats | None) -> Floats:
+    """(channel,): the noise of each channel's type, after `sensors.projector`."""
     types = np.array(sensors.types)
-    levels = np.array([_TYPICAL.get(kind, _TYPICAL["eeg"]) for kind in types])
+    noise = np.array([_TYPICAL.get(kind, _TYPICAL["eeg"]) for kind in types])
     if covariance is not None:
+        variances = ((sensors.projector @ covariance) * sensors.projector).sum(axis=1)
         for kind in set(sensors.types):
-            if (power := covariance.diagonal()[types == kind].mean()) > 0:
-                levels[types == kind] = np.sqrt(power)
-    return levels
+            if (power := variances[types == kind].mean()) > 0:
+                noise[types == kind] = np.sqrt(power)
+    return noise

@@ -53,9 +53,9 @@ class Groups:
         self._whitener: Floats | None = None
         self._count = 0
 
-    def add(self, waveform: Array, averaged: Array | None = None) -> None:
-        """An event's (lag, sensor). Its group gives the mean of that, or of `averaged`."""
-        total = waveform if averaged is None else averaged
+    def add(self, waveform: Array, summed: Array | None = None) -> None:
+        """An event's (lag, sensor). Its group sums that, or `summed` in its place."""
+        total = waveform if summed is None else summed
         total = total.astype(np.result_type(total, float))
         self._parts.append(_Part(array("q", [self._count]), total, waveform=waveform.copy()))
         self._count += 1
@@ -67,9 +67,9 @@ class Groups:
             self._parts = parts[: _POOL // 4] + rest[: _POOL // 4]
 
     def found(self) -> list[tuple[Array, Array]]:
-        """The rows and the mean of each group, the largest first."""
+        """The rows and the sum of each group, the largest first."""
         parts = [part for part in self._joined() if len(part.rows) >= FEWEST]
-        return [(np.sort(part.rows), part.total / len(part.rows)) for part in parts]
+        return [(np.sort(part.rows), part.total) for part in parts]
 
     def dataset(self, channels: Sequence[int], seconds: float) -> "xr.Dataset":
         """The sub-group, given each event's strongest sensor, and how much signal was seen."""
@@ -81,7 +81,7 @@ class Groups:
             membership[rows] = number
         count = np.array([len(rows) for rows, _ in found], np.int64)
         usual = [np.bincount(np.asarray(channels)[rows]).argmax() for rows, _ in found]
-        means = np.array([mean for _, mean in found], np.float32)
+        means = np.array([total / len(rows) for rows, total in found], np.float32)
         means = means.reshape(-1, len(self._lags), len(sensors))
         unit = {"units": self._schema.variables["waveform"].unit}
         peak = means[:, np.abs(self._lags).argmin()]
@@ -102,7 +102,7 @@ class Groups:
         for kind in _ELECTRODES:
             if (own := self._types == kind).sum() > 2:
                 reference[np.ix_(own, own)] -= 1 / own.sum()
-        before = np.array([p.waveform[self._lags < _BEFORE] for p in self._parts], float)
+        before = np.array([p.waveform for p in self._parts])[:, self._lags < _BEFORE].astype(float)
         before = (before - before.mean(axis=1, keepdims=True)) @ reference
         for kind in np.unique(self._types):
             own = self._types == kind
@@ -134,6 +134,19 @@ class Groups:
             total = np.sum([self._parts[i].total for i in some], axis=0)
             parts.append(_Part(rows, total, features[some].sum(axis=0)))
         return sorted(parts, key=lambda part: -len(part.rows))
+
+
+class OneGroup:
+    """Stands in for `Groups` where all the events belong together."""
+
+    def __init__(self) -> None:
+        self._count, self._total = 0, np.zeros(())
+
+    def add(self, waveform: Array, summed: Array) -> None:
+        self._count, self._total = self._count + 1, self._total + summed
+
+    def found(self) -> list[tuple[Array, Array]]:
+        return [(np.arange(self._count), self._total)] if self._count else []
 
 
 def _unit(rows: Floats) -> Floats:

@@ -61,10 +61,11 @@ def test_detected_spikes_are_fitted():
     assert results["waves"]["is_wave"].sel(time=times[0], method="nearest", tolerance=0.02)
 
 
-def test_noise_a_flat_signal_and_an_event_with_no_past_are_no_waves():
+def test_noise_a_flat_signal_and_an_event_with_no_background_are_no_waves():
     raw, *_ = simulated([None])
     found = waves(raw, [0.1, 0.4, 1.0, 3.0, 5.0])
-    assert np.isnan(found["evidence"][0])
+    assert np.isfinite(found["evidence"]).all()
+    assert np.isnan(waves(raw.copy().crop(0, 0.3), [0.1])["evidence"][0])
     assert not found["is_wave"].any()
     assert found["r2"][2:].max() < 0.6
     assert not waves(raw.apply_function(lambda x: 0 * x), [5.0])["fitted"]
