@@ -255,7 +255,8 @@ class EventStep(Step):
         if middle is None or held is None or not np.ptp(middle.data, axis=0).any():
             return {"fitted": False, "bad": True}
         padding = ((held.start - start, stop - held.stop), (0, 0))
-        spectrum = segments.spectrum(np.pad(held.data, padding, "edge"))
+        # To hold the last sample would spread its noise over the window.
+        spectrum = segments.spectrum(np.pad(held.data, padding, "mean", stat_length=core))
         spectrum *= np.exp(2j * np.pi * segments.freqs * (time - peak / self._rate))[:, None]
         noise = self._background.around(peak, list(self._peaks))
         if noise is None:
