@@ -1,14 +1,13 @@
 """Groups of events with a like field and shape, found in a pool of fixed size.
 
-Each event becomes a unit vector: its waveform around the peak, whitened by the background. Noise
-lowers the likeness of two events of one group as much as that of events of two groups, so groups
-are joined by the ratio of the two, which is the correlation that they would have without noise.
+Each event becomes a unit vector: its waveform around the peak, whitened in space. Noise lowers the
+likeness of two events within a group as much as between two groups, so groups are joined by the
+ratio of the two, which is the correlation that they would have without noise.
 """
 
 from array import array
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -18,25 +17,23 @@ from streamer.result import Array, Schema
 if TYPE_CHECKING:
     import xarray as xr
 
-FEWEST = 3  # events in a group
+_FEWEST = 3  # events in a group
 _POOL = 256  # events and groups that are held; a full pool is joined, and half of it kept
-_ALIKE = 0.8  # correlation without noise
-_LEAST = 0.3  # correlation with it
-_TIMES = np.linspace(-0.06, 0.09, 13)  # s from the peak that are compared
-_SMOOTH, _LEVEL = 0.008, 0.05  # s: deviations of the Gaussians whose difference is the filter
-_BEFORE = -0.06  # s; the background ends here
-_SHRINKAGE = 0.2
+_ALIKE, _DOUBT = 0.8, 0.25  # the correlation without noise, and its error from one event
+_PAIR, _LEAST = 0.55, 0.17  # the least correlation with noise: of two events, and of many
+_TIMES = np.linspace(-0.12, 0.15, 19)  # s from the peak that are compared
+_MIDDLE, _TAPER = 0.015, 0.06  # s: the Gaussian that weighs them
+_SMOOTH, _LEVEL = 0.012, 0.1  # s: the Gaussians whose difference takes out jitter and drift
+_SHRINKAGE, _WORTH = 0.25, 30  # the least, and how many samples of the noise an event is worth
 _ELECTRODES = ("eeg", "seeg", "ecog", "dbs")
 
 
-@dataclass
-class _Part:
-    """Some events, and the sums of their features and of what is averaged."""
+class _Part(NamedTuple):
+    """Some events, and their sums. A new event's `feature` is (time, sensor), and not yet white."""
 
     rows: "array[int]"
     total: Array
-    feature: Array | None = None
-    waveform: Array | None = None
+    feature: Floats
 
 
 class Groups:
@@ -46,9 +43,9 @@ class Groups:
         self._schema = schema
         self._lags = lags = np.asarray(schema.coords["lag"], float)
         self._types = np.array(schema.attrs["channel_types"])
-        narrow, wide = (np.exp(-0.5 * ((lags[:, None] - lags) / s) ** 2) for s in (_SMOOTH, _LEVEL))
+        narrow, wide = (_bell(_TIMES[:, None] - lags, width) for width in (_SMOOTH, _LEVEL))
         band = narrow / narrow.sum(axis=1)[:, None] - wide / wide.sum(axis=1)[:, None]
-        self._around = band[np.abs(lags - _TIMES[:, None]).argmin(axis=1)]
+        self._filter = band * _bell(_TIMES - _MIDDLE, _TAPER)[:, None]
         self._parts: list[_Part] = []
         self._whitener: Floats | None = None
         self._count = 0
@@ -56,20 +53,18 @@ class Groups:
     def add(self, waveform: Array, summed: Array | None = None) -> None:
         """An event's (lag, sensor). Its group sums that, or `summed` in its place."""
         total = waveform if summed is None else summed
-        total = total.astype(np.result_type(total, float))
-        self._parts.append(_Part(array("q", [self._count]), total, waveform=waveform.copy()))
+        self._parts.append(_Part(array("q", [self._count]), total, self._filter @ waveform))
         self._count += 1
         if len(self._parts) == _POOL:
-            if self._whitener is None:
+            if self._whitener is None:  # for good, as the sums cannot be whitened anew
                 self._whitener = self._whitening()
-            parts = self._joined()
-            rest = sorted(parts[_POOL // 4 :], key=lambda part: -max(part.rows))
-            self._parts = parts[: _POOL // 4] + rest[: _POOL // 4]
+            parts, kept = self._joined(), _POOL // 4
+            newest = sorted(parts[kept:], key=lambda part: -part.rows[-1])
+            self._parts = parts[:kept] + newest[:kept]
 
     def found(self) -> list[tuple[Array, Array]]:
         """The rows and the sum of each group, the largest first."""
-        parts = [part for part in self._joined() if len(part.rows) >= FEWEST]
-        return [(np.sort(part.rows), part.total) for part in parts]
+        return [(np.sort(p.rows), p.total) for p in self._joined() if len(p.rows) >= _FEWEST]
 
     def dataset(self, channels: Sequence[int], seconds: float) -> "xr.Dataset":
         """The sub-group, given each event's strongest sensor, and how much signal was seen."""
@@ -97,43 +92,44 @@ class Groups:
         return xr.Dataset(data, {"group": np.arange(len(found)), "lag": lag, "sensor": sensors})
 
     def _whitening(self) -> Floats:
-        """(sensor, sensor): takes the reference out, and evens out what precedes the events."""
-        reference = np.eye(len(self._types))
-        for kind in _ELECTRODES:
-            if (own := self._types == kind).sum() > 2:
-                reference[np.ix_(own, own)] -= 1 / own.sum()
-        before = np.array([p.waveform for p in self._parts])[:, self._lags < _BEFORE].astype(float)
-        before = (before - before.mean(axis=1, keepdims=True)) @ reference
+        """(sensor, sensor): takes the reference out, and evens out the types and the noise.
+
+        The noise is what tells an event from the one most like it. The signal before an event
+        would not do: a wide or frequent discharge is in it, and would cancel itself.
+        """
+        features, sensors = np.array([part.feature for part in self._parts]), len(self._types)
+        plain = np.eye(sensors)
         for kind in np.unique(self._types):
             own = self._types == kind
-            level = np.median(before[..., own].std(axis=(1, 2))) or 1.0
-            reference[:, own] /= level
-            before[..., own] /= level
-        rows = _unit(before.reshape(len(before), -1)).reshape(-1, len(reference))
-        powers, axes = np.linalg.eigh(rows.T @ rows)
-        powers = powers / (powers.mean() or 1.0)
-        return reference @ axes / np.sqrt((1 - _SHRINKAGE) * powers + _SHRINKAGE)
+            if kind in _ELECTRODES and own.sum() > 2:
+                plain[np.ix_(own, own)] -= 1 / own.sum()
+            plain[:, own] /= np.median((features @ plain[:, own]).std(axis=(1, 2))) or 1.0
+        features, white = _unit(features @ plain), np.eye(sensors)
+        shrinkage = min(1.0, _SHRINKAGE + sensors / (_WORTH * len(features)))
+        for _ in range(2):  # the second time, the likest are known better
+            vectors = _unit(features @ white).reshape(len(features), -1)
+            likest = (vectors @ vectors.T - 3 * np.eye(len(vectors))).argmax(axis=1)
+            noise = _unit(features - features[likest]).reshape(-1, sensors)
+            powers, axes = np.linalg.eigh(noise.T @ noise)
+            white = axes / np.sqrt((1 - shrinkage) * powers / (powers.mean() or 1.0) + shrinkage)
+        return plain @ white
 
     def _joined(self) -> list[_Part]:
         """The pool with like parts joined, the largest first. The pool stays as it is."""
-        if not self._parts:
+        if not (parts := self._parts):
             return []
         white = self._whitening() if self._whitener is None else self._whitener
         features = np.array(
-            [
-                p.feature
-                if p.waveform is None
-                else _unit((self._around @ p.waveform @ white).ravel())
-                for p in self._parts
-            ]
+            [p.feature if p.feature.ndim == 1 else _unit(p.feature @ white).ravel() for p in parts]
         )
-        counts = np.array([len(part.rows) for part in self._parts], float)
-        parts = []
-        for some in _link(features @ features.T, counts):
-            rows = sum((self._parts[i].rows for i in some), array("q"))
-            total = np.sum([self._parts[i].total for i in some], axis=0)
-            parts.append(_Part(rows, total, features[some].sum(axis=0)))
-        return sorted(parts, key=lambda part: -len(part.rows))
+        joined = []
+        for some in _link(features @ features.T, np.array([len(p.rows) for p in parts], float)):
+            rows, total = array("q"), np.zeros(())
+            for part in sorted((parts[i] for i in some), key=lambda part: part.rows[-1]):
+                rows += part.rows
+                total = total + part.total if len(some) > 1 else part.total
+            joined.append(_Part(rows, total, features[some].sum(axis=0)))
+        return sorted(joined, key=lambda part: -len(part.rows))
 
 
 class OneGroup:
@@ -149,25 +145,38 @@ class OneGroup:
         return [(np.arange(self._count), self._total)] if self._count else []
 
 
-def _unit(rows: Floats) -> Floats:
-    size = np.linalg.norm(rows, axis=-1, keepdims=True)
-    return rows / np.where(size > 0, size, 1.0)
+def _bell(times: Floats, deviation: float) -> Floats:
+    return np.exp(-0.5 * (times / deviation) ** 2)
+
+
+def _unit(events: Floats) -> Floats:
+    """Each (time, sensor) at a length of 1, unless it is flat."""
+    size = np.linalg.norm(events, axis=(-2, -1), keepdims=True)
+    return events / np.where(size > 0, size, 1.0)
 
 
 def _link(gram: Floats, counts: Floats) -> list[list[int]]:
     """Average linkage of sums of `counts` unit vectors, whose products are `gram`."""
-    members = [[i] for i in range(len(counts))]
-    while True:
-        between = gram / np.outer(counts, counts)
-        within = (gram.diagonal() - counts) / np.maximum(counts * (counts - 1), 1)
-        within = np.where(counts > 1, np.maximum(within, 0), 0.5)
-        between[between < np.maximum(_LEAST, _ALIKE * np.sqrt(np.outer(within, within)))] = 0
-        np.fill_diagonal(between, 0)
-        if not between.any():
-            return [some for some in members if some]
-        a, b = sorted(divmod(int(between.argmax()), len(counts)))
+
+    def likeness(rows: Array) -> Floats:
+        """(row, sum): the mean correlation between their events, or 0 if they must stay apart."""
+        within = np.maximum(gram.diagonal() - counts, 0) / np.maximum(counts * (counts - 1), 1)
+        own, pairs = within[rows, None], counts[rows, None] * counts
+        fewer = np.minimum(counts[rows, None], counts)
+        # A lone event is taken to be as noisy as those that it would join.
+        usual = np.where(fewer > 1, np.sqrt(own * within), np.maximum(own, within))
+        least = _LEAST + (_PAIR - _LEAST) / np.sqrt(pairs)
+        between = gram[rows] / pairs
+        between[np.arange(len(rows)), rows] = 0
+        return between * (between >= np.maximum(least, (_ALIKE - _DOUBT / np.sqrt(fewer)) * usual))
+
+    members, table = [[i] for i in range(len(counts))], likeness(np.arange(len(counts)))
+    while table.flat[best := int(table.argmax())] > 0:
+        a, b = sorted(divmod(best, len(counts)))
         gram[a] += gram[b]
         gram[:, a] += gram[:, b]
-        gram[b] = gram[:, b] = 0
+        gram[b] = gram[:, b] = table[b] = table[:, b] = 0
         counts[a] += counts[b]
+        table[a] = table[:, a] = likeness(np.array([a]))[0]
         members[a], members[b] = members[a] + members[b], []
+    return [some for some in members if some]
