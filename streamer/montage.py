@@ -7,8 +7,8 @@ import numpy as np
 
 from streamer.chunk import Floats
 
-_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
-_OLD_NAMES |= {"A1": "T9", "A2": "T10", "M1": "TP9", "M2": "TP10"}  # the nearest sites
+OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_STAND_INS = OLD_NAMES | {"A1": "T9", "A2": "T10", "M1": "TP9", "M2": "TP10"}  # the nearest
 _CENTRE = np.array([0.0, 0.015, 0.04])  # of the head, in metres in the head frame
 _EQUATOR = 0.84  # the radius of the ring of Fpz and Oz; what lies lower is squeezed in outside it
 
@@ -21,7 +21,7 @@ def standard_positions() -> dict[str, Floats]:
     montage = mne.channels.make_standard_montage("fsaverage_1005")
     montage.apply_trans(mne.channels.compute_native_head_t(montage, verbose="error"))
     sites = dict(montage.get_positions()["ch_pos"])
-    return {old: sites[new] for old, new in _OLD_NAMES.items() if new in sites} | sites
+    return {old: sites[new] for old, new in _STAND_INS.items() if new in sites} | sites
 
 
 def place(labels: Sequence[str], known: Mapping[str, Sequence[float]]) -> Floats:
