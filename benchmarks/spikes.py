@@ -1,24 +1,22 @@
-"""How many spikes the detectors find in real recordings, and how many they make up.
+"""Simulated spikes in real EEG, and the events in recordings of other kinds.
 
-The constants of the wavelet detector were chosen on subject S001 and on simulations.
+The wavelet detector has learnt from subject S001.
 """
 
 import logging
 
 import mne
 import numpy as np
-from scipy.io import loadmat
 
 import neurotide
 from benchmarks._common import DATA, table
+from benchmarks._epilepsy import CLINICAL, dreams, empty_room, from_array, intracranial
 from sim.added_spikes import add_spikes
 
 TOLERANCE = 0.02
-CLINICAL = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()  # noqa: SIM905
 WAVELET = [{"use": "spikes"}]
 FILTERED = [{"use": "filter", "highpass": 1.0, "lowpass": 40.0}, *WAVELET]
 ASPIRE = [{"use": "spikes", "detector": "aspire", "calibration": "all"}]
-WARM_UP = 5.0
 SEEDS = (0, 10, 20, 30)  # each recording gets spikes anew with each
 
 
@@ -36,36 +34,14 @@ def eeglab(data=DATA):
     return mne.io.RawArray(raw.get_data(), info, verbose="error")
 
 
-def from_array(values, rate, kind):
-    """A recording from (sample, channel)."""
-    info = mne.create_info(values.shape[1], rate, kind)
-    return mne.io.RawArray(values.T, info, verbose="error")
-
-
-def intracranial(data=DATA):
-    mat = loadmat(data / "epilepsy" / "ieeg" / "kleen_sampledata.mat")
-    return from_array(1e-6 * mat["data"], float(mat["samplingfrequency"].item()), "seeg")
-
-
 def openbci(data=DATA):
     path = data / "formats" / "openbci" / "OpenBCI_GUI-v6-blinks-jawClench-alpha.txt"
     values = np.loadtxt(path, delimiter=",", skiprows=5, usecols=range(1, 9))
-    return from_array(1e-6 * values, 250.0, "eeg")
-
-
-def empty_room(data=DATA):
-    return neurotide.read(data / "meg" / "neuromag" / "emptyroom_90Hz_raw.fif")
+    return from_array(1e-6 * values.T, 250.0, values.shape[1])
 
 
 def found(raw, pipeline):
     return neurotide.analyze(raw, pipeline)["spikes"]["time"].values
-
-
-def found_in_repeat(raw, pipeline):
-    """The times in the second of two passes, so that the first serves for warm-up."""
-    twice = mne.io.RawArray(np.tile(raw.get_data(), 2), raw.info, verbose="error")
-    times = found(twice, pipeline) - raw.duration
-    return times[times >= 0]
 
 
 def hits(raw, pipeline):
@@ -89,7 +65,7 @@ def row(name, detector, raws, spiked, pipeline):
         each = np.concatenate([hits(copy, pipeline)[0] for copy in copies])
         shares.append(f"{each.mean():.1%}")
     false = sum(len(found(raw, pipeline)) for raw in raws)
-    minutes = sum(raw.duration - WARM_UP * (pipeline is not ASPIRE) for raw in raws) / 60
+    minutes = sum(raw.duration for raw in raws) / 60
     return [name, detector, len(each), *shares, f"{false / minutes:.2f} ({false} in all)"]
 
 
@@ -118,10 +94,11 @@ def main():
         "intracranial, with spikes near 2.65 and 8.15 s": intracranial(),
         "empty-room MEG, 306 channels at 90 Hz": empty_room(),
         "OpenBCI blinks, jaw clenches and alpha": openbci(),
+        "sleep, one channel (DREAMS)": dreams(),
     }
     rows = []
     for name, raw in others.items():
-        events = [found_in_repeat(raw, pipeline) for pipeline in (WAVELET, ASPIRE)]
+        events = [found(raw, pipeline) for pipeline in (WAVELET, ASPIRE)]
         shown = [
             ", ".join(f"{time:.2f}" for time in times) or "none"
             if len(times) < 6
@@ -129,9 +106,7 @@ def main():
             for times in events
         ]
         rows.append([name, f"{raw.duration:.0f} s", *shown])
-    table(
-        "Events (s) in the second of two passes", ["recording", "length", "wavelet", "aspire"], rows
-    )
+    table("Events (s) in other recordings", ["recording", "length", "wavelet", "aspire"], rows)
 
 
 if __name__ == "__main__":

@@ -2,23 +2,21 @@
 
 import math
 from array import array
-from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
 
 from processors.spikes.groups import Groups
-from processors.spikes.scanner import Block, Scanner, Spike
+from processors.spikes.morphology import Morphology
+from processors.spikes.scanner import Detector, Spike
 from processors.spikes.wavelet import WaveletDetector
 from streamer.chunk import Chunk, Floats
 from streamer.description import Description
 from streamer.errors import NeurotideError, listed, log
 from streamer.result import Result, Schema, Variable, channel_attrs
 from streamer.step import Context, Positive, Step
-
-if TYPE_CHECKING:
-    from processors.spikes.aspire import AspireDetector
 
 _LOWEST_RATE = 80.0
 _CALIBRATION, _SHORTEST_CALIBRATION = 30.0, 5.0
@@ -32,19 +30,24 @@ class Spikes(Step):
     Attributes
     ----------
     detector
-        `wavelet` needs no training, and is ready after 5 s. `aspire` thresholds the spiky
-        independent components of a calibration stretch.
+        `wavelet` serves any channels, with no calibration. `spikenet` is a published network for
+        the 19 electrodes of clinical EEG. `aspire` thresholds the spiky independent components of
+        a calibration stretch.
     threshold
-        The least `score` of a spike. By default 7 for `wavelet`, and 8 for `aspire`.
+        The least `score` of a spike. By default 7 for `wavelet`, 0.43 for `spikenet`, and 8 for
+        `aspire`.
     calibration
         For `aspire`: the seconds at the start to learn from (30), or `all` of a file.
+    model
+        For `spikenet`: the path of its authors' weights file.
     """
 
     use = "spikes"
     heavy = True
-    detector: Literal["wavelet", "aspire"] = "wavelet"
+    detector: Literal["wavelet", "spikenet", "aspire"] = "wavelet"
     threshold: Positive | None = None
     calibration: Positive | Literal["all"] | None = None
+    model: str | None = None
 
     def setup(self, context: Context) -> Schema:
         description = context.description
@@ -63,8 +66,8 @@ class Spikes(Step):
         signal = description.pick(self._picks)
         self._labels = np.array(signal.labels)
         self._detector = self._make_detector(signal, context)
-        scanner = self._detector.scanner
-        self.delay = scanner.wait / signal.rate
+        self._rate, self._morphology = signal.rate, Morphology(signal.rate)
+        self.delay = self._detector.delay
         self._seen = 0
 
         stride = math.ceil(signal.rate / _SHOWN_RATE)
@@ -76,37 +79,50 @@ class Spikes(Step):
 
     def process(self, chunk: Chunk) -> Result | None:
         self._seen += len(chunk)
-        return self._detect(self._detector.scanner.blocks(chunk.pick(self._picks)))
+        return self._rows(self._detector.process(chunk.pick(self._picks)))
 
     def cut(self) -> Result | None:
-        result = self._detect(self._detector.scanner.last_blocks())
-        self._detector.cut()
-        return result
+        return self._rows(self._detector.cut())
 
     def summary(self) -> dict[str, Any]:
-        if self._seen and not self._detector.ready:
+        seconds = self._seen / self._rate
+        if self._seen and (remedy := self._detector.unready()):
             log.warning(
                 "No spike was looked for: the %s detector was still learning when the %.1f s of "
                 "signal ended. %s",
                 self.detector,
-                self._seen / self._detector.scanner.rate,
-                'Shorten `calibration`, or set it to "all".'
-                if self.detector == "aspire"
-                else "It needs 5 s that are not flat. Repeat a short recording.",
+                seconds,
+                remedy,
             )
-        seconds = self._seen / self._detector.scanner.rate
         return {"groups": self._groups.dataset(self._strongest, seconds)}
 
-    def _make_detector(
-        self, signal: Description, context: Context
-    ) -> "WaveletDetector | AspireDetector":
-        if self.detector == "wavelet":
-            if self.calibration is not None:
+    def _make_detector(self, signal: Description, context: Context) -> Detector:
+        for setting, owner in (("calibration", "aspire"), ("model", "spikenet")):
+            if getattr(self, setting) is not None and self.detector != owner:
                 raise NeurotideError(
-                    "The wavelet detector needs no `calibration`. Leave it out, or set "
-                    'detector = "aspire".'
+                    f"The {self.detector} detector needs no `{setting}`. Leave it out, or set "
+                    f'detector = "{owner}".'
                 )
+        if self.detector == "wavelet":
             return WaveletDetector(signal, self.threshold)
+        return (
+            self._spikenet(signal) if self.detector == "spikenet" else self._aspire(signal, context)
+        )
+
+    def _spikenet(self, signal: Description) -> Detector:
+        from processors.spikes.spikenet.detector import SpikeNetDetector
+        from processors.spikes.spikenet.weights import WHERE
+
+        if not self.model:
+            raise NeurotideError(f"SpikeNet's weights do not come with neurotide. {WHERE}")
+        if self.threshold and self.threshold >= 1:
+            raise NeurotideError(
+                f"`threshold` is {self.threshold:g}, and SpikeNet's score is a probability. Give a "
+                "number under 1, or leave it out."
+            )
+        return SpikeNetDetector(signal, self.threshold, Path(self.model).expanduser())
+
+    def _aspire(self, signal: Description, context: Context) -> Detector:
         from processors.spikes.aspire import AspireDetector
 
         if self.calibration != "all":
@@ -122,29 +138,14 @@ class Spikes(Step):
                 'calibration = "all" needs a file. On a live stream, give it in seconds.'
             )
         detector = AspireDetector(signal, self.threshold, 0.0)
-        detector.calibrate(self._all_blocks(detector.scanner, context.recording))
+        detector.calibrate(chunk.pick(self._picks) for chunk in context.recording())
         return detector
 
-    def _all_blocks(
-        self, scanner: Scanner, recording: Callable[[], Iterator[Chunk]]
-    ) -> Iterator[Block]:
-        stop = 0
-        for chunk in recording():
-            if chunk.start != stop:
-                yield from scanner.last_blocks()
-            yield from scanner.blocks(chunk.pick(self._picks))
-            stop = chunk.stop
-        yield from scanner.last_blocks()
-
-    def _detect(self, blocks: Iterable[Block]) -> Result | None:
-        spikes: list[Spike] = []
-        for block in blocks:
-            spikes += self._detector.push(block)
+    def _rows(self, spikes: list[Spike]) -> Result | None:
         if not spikes:
             return None
-        scanner = self._detector.scanner
         shown = [self._waveform(spike) for spike in spikes]
-        time = np.array([spike.sample for spike in spikes]) / scanner.rate
+        time = np.array([spike.sample for spike in spikes]) / self._rate
         values = {
             "score": np.array([spike.score for spike in spikes]),
             "channel": self._labels[[spike.channel for spike in spikes]],
@@ -160,15 +161,17 @@ class Spikes(Step):
 
     def _waveform(self, spike: Spike) -> Floats:
         """(lag, channel), less mains noise and the level before the spike."""
-        data = self._detector.scanner.morphology.without_hum(spike.window.data)
+        data = self._morphology.without_hum(spike.window.data)
         shown = data[spike.sample - spike.window.start + self._lags]
         return shown - np.median(shown[: len(shown) // 3], axis=0)
 
     def _schema(self, signal: Description) -> Schema:
         row = ("time",)
         unit = signal.units[0] if len(set(signal.units)) == 1 else "see channel_units"
+        score = "how far the spike stands out, in robust spreads"
+        score = "SpikeNet's probability" if self.detector == "spikenet" else score
         variables = {
-            "score": Variable(row, about="how far the spike stands out, in robust spreads"),
+            "score": Variable(row, about=score),
             "channel": Variable(row, "str", about="where the spike is largest"),
             "width": Variable(row, unit="s", about="at half the spike's height"),
             "bad": Variable(row, "bool", about="touched by a bad sample"),
@@ -182,6 +185,7 @@ class Spikes(Step):
             attrs={
                 "detector": self.detector,
                 "threshold": self._detector.threshold,
+                "opening": self._detector.opening,
                 **channel_attrs(signal),
             },
         )

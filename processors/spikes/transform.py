@@ -9,7 +9,7 @@ import pywt
 from streamer.chunk import Floats
 
 MAINS = (50.0, 60.0)
-SCALES = (0.008, 0.014, 0.025, 0.042)  # seconds from the wavelet's centre to its zero crossing
+SCALES = (0.008, 0.014, 0.025, 0.042, 0.07)  # s from the wavelet's centre to its zero crossing
 _REACH = 3.5  # scales, beyond which the wavelet is taken as zero
 _FRAME_RATE, _BLOCK_SECONDS = 160.0, 0.1
 

@@ -1,10 +1,15 @@
 import numpy as np
 import pytest
 
-from processors.spikes.background import Background
 from processors.spikes.morphology import Morphology
+from processors.spikes.peaks import network
+from processors.spikes.peaks.background import Frames, Sums
+from processors.spikes.peaks.candidates import Finder
+from processors.spikes.peaks.features import LENGTH
 from processors.spikes.transform import SCALES, Transform, mexican_hats
-from tests.processors.spikes.signals import bump
+from sim.info import describe
+from streamer.chunk import Chunk
+from tests.processors.spikes.signals import Scalp, bump
 
 
 @pytest.mark.parametrize("rate", [128.0, 1000.0])
@@ -30,32 +35,68 @@ def test_the_wavelets_give_nothing_for_offsets_trends_and_mains(rate):
 def test_the_distance_is_mahalanobis_and_a_missing_channel_adds_none():
     rng = np.random.default_rng(0)
     mixing = (np.eye(5) + 0.3 * rng.normal(size=(5, 5))) * [1e-13, 1e-13, 1e-11, 1e-5, 1e-5]
-    background = Background([0.01], 5, 160.0)
-    for _ in range(600):
-        frames = rng.normal(size=(16, 1, 5)) @ mixing
-        background.learn(frames, background.distance(frames))
-    white = rng.normal(size=(16, 5))
-    frames = (white @ mixing)[:, None]
-    distance = background.distance(frames)[:, 0]
-    np.testing.assert_allclose(distance, np.linalg.norm(white, axis=1), rtol=0.05)
 
-    background.complete(frames, np.array([False, True, False, False, False]))
-    others = np.delete(mixing / np.linalg.norm(mixing, axis=0), 1, axis=1)
-    expected = np.linalg.norm(white @ others @ np.linalg.pinv(others), axis=1)
-    np.testing.assert_allclose(background.distance(frames)[:, 0], expected, rtol=0.05)
+    def frames(white, missing=()):
+        lost = np.isin(range(5), missing) & np.ones((len(white), 1), bool)
+        return Frames(white @ mixing * ~lost[:, None], white @ mixing, lost)
+
+    sums = Sums(5, 160.0)
+    for _ in range(60):
+        sums.add(frames(rng.normal(size=(160, len(SCALES), 5))), np.ones(160))
+    white, background = rng.normal(size=(16, len(SCALES), 5)), sums.background()
+    distance, plain = background.sizes(frames(white)).transpose(1, 0, 2)
+    np.testing.assert_allclose(distance, np.linalg.norm(white, axis=2), rtol=0.08)
+    unit = mixing / np.linalg.norm(mixing, axis=0)
+    np.testing.assert_allclose(plain, np.linalg.norm(white @ unit, 4, axis=2), rtol=0.05)
+
+    others = np.delete(unit, 1, axis=1)
+    expected = np.linalg.norm(white @ others @ np.linalg.pinv(others), axis=2)
+    np.testing.assert_allclose(background.sizes(frames(white, [1]))[:, 0], expected, rtol=0.08)
+
+
+def test_the_background_does_not_learn_a_discharge_that_is_there_from_the_start():
+    def deviation(scalp):
+        finder = Finder(describe(scalp.raw().info, "test"))
+        for at in range(0, len(scalp.data), 250):
+            for found in finder.process(Chunk(scalp.data[at : at + 250], at)):
+                background = found[0].background
+        return 1 / background.gain[:4, scalp.names.index("C3")]
+
+    calm = deviation(Scalp(20).add_spikes([19]))
+    busy = Scalp(20).add_spikes(np.arange(0.5, 20), size=-300e-6)
+    trace = busy.data[:, busy.names.index("C3")]
+    unweighted = [np.convolve(trace, hat).std() for hat in mexican_hats(SCALES, 250.0)[:4]]
+    assert (unweighted > 3 * calm).all()
+    assert (deviation(busy) < 1.5 * calm).all()
+
+
+def test_the_network_is_its_layers_written_out():
+    rng, w = np.random.default_rng(0), network.weights()
+    traces = rng.normal(size=(LENGTH, len(w["conv0"]) // network.TAPS)).astype(np.float32)
+    usual = rng.normal(size=len(w["mean"]))
+    context = np.maximum(usual @ w["context"] + w["context_bias"], 0)
+    x = traces
+    for layer in range(network.LAYERS):
+        kernel = w[f"conv{layer}"].reshape(network.TAPS, x.shape[1], -1)
+        out = np.tile(w[f"conv{layer}_bias"], (len(x) // 2, 1)).astype(float)
+        for row in range(len(out)):
+            for tap in range(network.TAPS):
+                if 0 <= (at := 2 * row + tap - network.TAPS // 2) < len(x):
+                    out[row] += x[at] @ kernel[tap]
+        x = np.maximum(out + (context @ w["steer"] if layer == 1 else 0), 0)
+    x = np.append(x, context)
+    x = np.maximum(x @ w["hidden0"] + w["hidden0_bias"], 0)
+    x = np.maximum(x @ w["hidden1"] + w["hidden1_bias"], 0)
+    odds = network.judge(traces, (w["mean"] + usual * w["deviation"]).astype(np.float32))[0]
+    assert odds == pytest.approx(x @ w["out"][:, 0] + w["out_bias"][0], abs=1e-3)
 
 
 @pytest.mark.parametrize("rate", [250.0, 2000.0])
-def test_measures_of_known_shapes(rate):
+@pytest.mark.parametrize("width", [0.04, 0.12, 0.2])
+def test_the_peak_and_the_width_of_a_known_shape(rate, width):
     morphology = Morphology(rate)
     time = np.arange(-morphology.before, morphology.after + 1) / rate
     hum = 5 * np.sin(2 * np.pi * 60 * time)
-    gaussian = morphology.measure(bump(time - 0.008, 0.04) + hum, morphology.before)
-    assert time[gaussian.peak] == pytest.approx(0.008)
-    assert gaussian.width == pytest.approx(0.04, abs=0.003)
-    assert gaussian.prominence > 0.95
-    assert gaussian.roughness < 0.01
-    assert gaussian.abruptness == 0
-    step = morphology.measure((time >= 0) * 1.0, morphology.before)
-    assert step.prominence < 0.2
-    assert step.abruptness > 10
+    peak, measured = morphology.measure(bump(time - 0.008, width) + hum, morphology.before)
+    assert time[peak] == pytest.approx(0.008, abs=0.002)
+    assert measured == pytest.approx(width, rel=0.08)

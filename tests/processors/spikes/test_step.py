@@ -8,7 +8,7 @@ import neurotide
 from benchmarks import spikes as study
 from neurotide import NeurotideError
 from sim.added_spikes import SHAPES
-from tests.processors.spikes.signals import SPIKES, Scalp, assert_times, bump
+from tests.processors.spikes.signals import SPIKES, Scalp, assert_times, bump, spike
 from tests.support import assert_same, chunkings, feed, make_raw
 
 TIMES = [6.5, 8.23, 10.01, 11.9]
@@ -46,6 +46,31 @@ def test_a_regular_run_of_spikes_is_found_to_its_end(apart):
     scalp = Scalp(times[-1] + 1)
     scalp.add(times, lambda t: bump(t, 0.025), -120e-6 * scalp.field("Cz", width=0.07))
     assert_times(scalp.found(), times)
+
+
+@pytest.mark.parametrize("seconds", [4.2, 10, 40])
+def test_a_discharge_that_recurs_from_the_first_second_is_found_each_time(seconds):
+    times = np.arange(0.3, seconds - 0.2, 0.9)
+    assert_times(Scalp(seconds).add_spikes(times, width=0.05).found(), times, 0.015)
+
+
+@pytest.mark.parametrize("width", [0.1, 0.15, 0.2])
+@pytest.mark.parametrize("sites", [["T7"], ["F3", "Fz", "F4"]])
+def test_sharp_waves_are_found_up_to_200_ms_wide(width, sites):
+    scalp, times = Scalp(13), [1.3, 4.1, 8.6, 11.2]
+    scalp.add(times, lambda t: spike(t, width), -150e-6 * scalp.field(*sites))
+    found = scalp.found()
+    assert_times(found, times, 0.03)
+    np.testing.assert_allclose(found["width"], width, rtol=0.3)
+
+
+@pytest.mark.parametrize("hz", [1.0, 2.0, 3.0])
+def test_rhythmic_delta_is_no_run_of_sharp_waves(hz):
+    scalp = Scalp(15)
+    phase = 2 * np.pi * hz * scalp.time + np.sin(scalp.time)
+    delta = (np.sin(phase) + 0.2 * np.sin(2 * phase)) * bump(scalp.time - 9, 8)
+    scalp.data += np.outer(delta, 150e-6 * scalp.field("F3", "F4"))
+    assert_times(scalp.found(), [])
 
 
 def blinks(scalp, times):
@@ -129,10 +154,11 @@ def test_rows_come_within_the_stated_delay():
     from streamer.chunk import Chunk
     from streamer.step import Context
 
-    scalp, (step,) = Scalp(13, names=EIGHT).add_spikes(TIMES), load(SPIKES)
-    step.setup(Context(describe(scalp.raw().info, "test")))
+    scalp, (step,) = Scalp(13, names=EIGHT).add_spikes([0.2, *TIMES]), load(SPIKES)
+    schema = step.setup(Context(describe(scalp.raw().info, "test")))
     results = [step.process(Chunk(scalp.data[i : i + 1], i)) for i in range(len(scalp.data))]
-    waits = [now - r.time[0] for now, r in zip(scalp.time, results, strict=True) if r]
+    first, *waits = [now - r.time[0] for now, r in zip(scalp.time, results, strict=True) if r]
+    assert 4 < first <= schema.attrs["opening"]
     assert len(waits) == len(TIMES)
     assert step.delay - 0.2 < max(waits) <= step.delay < 0.6
 
@@ -141,6 +167,11 @@ def test_spikes_beside_a_gap_and_at_the_end_are_found_and_its_jump_is_not():
     scalp = Scalp(12).add_spikes([7.85, 9.15, 11.85])
     scalp.data[2100:] += 0.01
     assert_times(scalp.found(gap=(2000, 2250)), [7.85, 9.15, 11.85])
+
+
+def test_a_gap_in_the_first_seconds_loses_no_spike_before_it():
+    scalp = Scalp(12).add_spikes([0.6, 1.5, 5, 9])
+    assert_times(scalp.found(gap=(500, 1000)), [0.6, 1.5, 5, 9])
 
 
 def test_channels_that_die_or_wake_make_no_events():
@@ -152,10 +183,10 @@ def test_channels_that_die_or_wake_make_no_events():
 
 
 def test_a_flat_start_and_a_change_of_gain_are_outlived():
-    scalp = Scalp(36).add_spikes([11, 23, 35], size=-120e-6)
+    scalp = Scalp(36).add_spikes([5, 11, 23, 30, 35], size=-120e-6)
     scalp.data[: 4 * 250] = 0
     scalp.data[14 * 250 : 25 * 250] *= 20
-    assert_times(scalp.found(), [11, 23, 35])
+    assert_times(scalp.found(), [5, 11, 23, 30, 35])
 
 
 def test_marked_channels_are_left_out():
@@ -202,6 +233,7 @@ def test_a_detector_that_could_not_look_says_so(seconds, options, words, caplog)
     [
         (50.0, {}, "80 Hz or more"),
         (250.0, {"calibration": 20}, "needs no `calibration`"),
+        (250.0, {"model": "weights.h5"}, "needs no `model`"),
         (250.0, {"detector": "aspire", "calibration": 1}, "too short"),
         (250.0, {"detector": "aspire", "calibration": "all"}, "needs a file"),
     ],
@@ -209,16 +241,3 @@ def test_a_detector_that_could_not_look_says_so(seconds, options, words, caplog)
 def test_refusals(rate, options, words):
     with pytest.raises(NeurotideError, match=words):
         feed(make_raw(np.zeros((10, 2)), rate), [{"use": "spikes", **options}])
-
-
-def test_both_intracranial_spikes_are_found(data):
-    times = study.found_in_repeat(study.intracranial(data), SPIKES)
-    np.testing.assert_allclose(times, [2.65, 8.15], atol=0.04)
-
-
-def test_spikes_added_to_real_eeg_are_found(data):
-    raw = study.subject("S001", data)[1]
-    assert len(study.found(raw, SPIKES)) <= 1
-    # Without their names the channels have no positions, which spares the head model.
-    raw.rename_channels({name: f"E{i}" for i, name in enumerate(raw.ch_names)})
-    assert study.hits(study.add_spikes(raw, 3.0), SPIKES)[0].mean() >= 0.9

@@ -1,0 +1,1 @@
+"""The peak of each discharge: candidates against a calm background, judged by a network."""

@@ -1,0 +1,1 @@
+"""The network of the default spike detector: `python -m training.spikes` makes it."""
