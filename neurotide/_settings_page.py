@@ -3,48 +3,43 @@
 import dataclasses
 import inspect
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import msgspec
 
 from neurotide.registry import BUILT_IN, step_class
-from streamer.step import AnyStep
+from streamer.step import AnyStep, SignalStep
 
 _HEAD = """\
 # Settings
 
-Every step's settings and defaults. `python -m neurotide._settings_page` writes this page from the
-code. All steps also take `name` and `channels`, and signal steps `publish`: see
-[pipelines](pipelines.md).
+Write these under a step in a [pipeline](pipelines.md). Every step takes the first two, and signal
+steps take `publish`. `python -m neurotide._settings_page` writes this page from the code.
 """
-_COMMON = ("name", "channels", "publish")
+_COMMON = {field.name: field for field in dataclasses.fields(SignalStep)}
 
 
 def page() -> str:
-    return "\n".join([_HEAD, *(_section(use, step_class(use)) for use in BUILT_IN)])
+    sections = (_section(use, step_class(use)) for use in BUILT_IN)
+    return "\n".join([_HEAD, _table(_COMMON.values()), *sections])
 
 
 def _section(use: str, kind: type[AnyStep]) -> str:
-    meanings: dict[str, str] = {}
-    for parent in reversed(kind.__mro__):
-        listing = inspect.cleandoc(parent.__doc__ or "").partition("Attributes\n----------\n")[2]
-        for names, text in re.findall(r"^(\w.*)\n((?: +.*\n?)+)", listing, re.MULTILINE):
-            meanings |= dict.fromkeys(names.split(", "), " ".join(text.split()).replace("|", "\\|"))
-    rows = [
-        f"| `{field.name}` | {_default(field)} | {_meaning(field.name, meanings)} |"
-        for field in dataclasses.fields(kind)
-        if field.init and field.name not in _COMMON
-    ]
     summary = " ".join(inspect.cleandoc(kind.__doc__ or "").split("\n\n")[0].split())
-    return "\n".join(
-        [f"## {use}\n\n{summary}\n", "| setting | default | meaning |", "|---|---|---|", *rows, ""]
-    )
+    own = [field for field in dataclasses.fields(kind) if field.init and field.name not in _COMMON]
+    return f"## {use}\n\n{summary}\n\n{_table(own)}"
 
 
-def _meaning(name: str, meanings: dict[str, str]) -> str:
-    if name in meanings:
-        return meanings[name]
-    return next(f"See `{other}`." for other, text in meanings.items() if f"`{name}`" in text)
+def _table(fields: Iterable["dataclasses.Field[object]"]) -> str:
+    rows = [f"| `{field.name}` | {_default(field)} | {_meaning(field)} |" for field in fields]
+    return "\n".join(["| setting | default | meaning |", "|---|---|---|", *rows, ""])
+
+
+def _meaning(field: "dataclasses.Field[object]") -> str:
+    """The description, with the unit at the end of its first sentence."""
+    about, unit = field.metadata["about"].replace("|", "\\|"), field.metadata["unit"]
+    return re.sub(r"\.( |$)", rf" ({unit}).\1", about, count=1) if unit else about
 
 
 def _default(field: "dataclasses.Field[object]") -> str:
@@ -55,7 +50,7 @@ def _default(field: "dataclasses.Field[object]") -> str:
         return "required"
     return (
         ""
-        if value in (None, [])
+        if value in (None, "", [])
         else f"`{msgspec.json.format(msgspec.json.encode(value), indent=0).decode()}`"
     )
 

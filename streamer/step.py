@@ -1,6 +1,7 @@
 """The step contract.
 
-A step is a dataclass whose fields are its settings. The engine promises it that:
+A step is a dataclass whose fields are its settings, each described by `setting`. The engine
+promises it that:
 
 - `setup` comes first, before any sample is waiting, and again if the stream changes.
 - Chunks come in order and without holes. They may be empty, and last `LONGEST_CHUNK` at most,
@@ -17,9 +18,10 @@ A step makes markers with a text variable named `marker`: each row in which that
 out, and is recorded, as a marker. Other steps get them by naming the step among their `inputs`.
 """
 
+import copy
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from msgspec import Meta
 
@@ -36,6 +38,19 @@ MARKER_PATIENCE = 2.0
 
 Positive = Annotated[float, Meta(gt=0)]
 Count = Annotated[int, Meta(gt=0)]
+
+
+def setting(default: Any, about: str, *, unit: str | None = None) -> Any:
+    """A step's field, with `about` and `unit` in its `metadata` for the manual and for forms.
+
+    `about` is one or more sentences, and the first says what is measured in `unit`. A pure number
+    has the unit "". With the default `dataclasses.MISSING` the setting is required. A step from
+    another package may have plain fields, so read the metadata with `get`.
+    """
+    metadata = {"about": about, "unit": unit}
+    if isinstance(default, list | dict):
+        return field(default_factory=lambda: copy.deepcopy(default), metadata=metadata)
+    return field(default=default, metadata=metadata)
 
 
 @dataclass(frozen=True)
@@ -80,10 +95,6 @@ class BaseStep:
 
     Attributes
     ----------
-    name
-        Of the output. By default `use`.
-    channels
-        Names or types. By default the brain channels.
     use
         What pipeline files call this kind of step.
     heavy
@@ -95,8 +106,11 @@ class BaseStep:
     """
 
     use: ClassVar[str] = ""
-    name: str = ""
-    channels: str | list[str] | None = None
+    name: str = setting("", "The name of the step's output. By default its `use`.")
+    channels: str | list[str] | None = setting(
+        None,
+        "Names, types (`eeg`, `meg`, `mag`, `eog`, ...) or `all`. By default the brain channels.",
+    )
 
     if TYPE_CHECKING:  # annotated here, so that they are not taken for settings
         heavy: bool = field(init=False, default=False)
@@ -133,9 +147,11 @@ class Step(BaseStep):
 
 @dataclass(kw_only=True)
 class SignalStep(BaseStep):
-    """A step that changes the signal for those after it. With `publish` it is an output too."""
+    """A step that changes the signal for those after it."""
 
-    publish: bool = False
+    publish: bool = setting(
+        False, "Make the signal an output: `data` and `bad`, by time and channel."
+    )
 
     def setup(self, context: Context) -> Description:
         """Start afresh, and describe the signal that will come out."""

@@ -1,7 +1,7 @@
 """The `bands` step."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ from streamer.chunk import Chunk, Floats, Mask
 from streamer.description import Description
 from streamer.errors import NeurotideError
 from streamer.result import Result, Schema, Variable, channel_attrs
-from streamer.step import Context, Positive, Step
+from streamer.step import Context, Positive, Step, setting
 
 BANDS = {
     "delta": (1.0, 4.0),
@@ -30,29 +30,23 @@ _NEVER = -(2**62)
 
 @dataclass(kw_only=True)
 class Bands(Step):
-    """Band dominance from the skeletons of a Morlet transform.
-
-    Attributes
-    ----------
-    mode
-        `exact` is the paper's transform, and waits for the widest wavelet. In `live` each frequency
-        waits for two of its own periods.
-    freqs
-        Rising frequencies in Hz, or how many to space logarithmically over 1–40 Hz and the bands.
-    rate
-        Frames a second.
-    bands
-        Lower and upper edge in Hz, by name. A band includes its lower edge.
-    scalogram
-        Make the wavelet `energy` a result like the others. Otherwise only the viewer gets it.
-    """
+    """Band dominance from the skeletons of a Morlet transform."""
 
     use = "bands"
-    mode: Literal["live", "exact"] = "live"
-    freqs: int | list[float] = 64
-    rate: Positive = 50.0
-    bands: dict[str, tuple[float, float]] = field(default_factory=lambda: dict(BANDS))
-    scalogram: bool = False
+    mode: Literal["live", "exact"] = setting(
+        "live", "`live` waits two periods of each frequency, and `exact` for the widest wavelet."
+    )
+    freqs: int | list[float] = setting(
+        64,
+        "The rising frequencies of the wavelets. A count spaces them logarithmically over 1–40 "
+        "Hz and the bands.",
+        unit="Hz",
+    )
+    rate: Positive = setting(50.0, "How often a frame is made, on the nearest sample.", unit="Hz")
+    bands: dict[str, tuple[float, float]] = setting(
+        BANDS, "Each band's edges, of which it includes the lower.", unit="Hz"
+    )
+    scalogram: bool = setting(False, "Also give `energy(time, channel, freq)`.")
 
     def setup(self, context: Context) -> Schema:
         self._picks = context.description.select(self.channels).astype(np.int64)

@@ -20,7 +20,7 @@ from streamer.description import Description
 from streamer.errors import NeurotideError, listed, log
 from streamer.history import window_stops
 from streamer.result import Array, Result, Schema, Variable, channel_attrs
-from streamer.step import Context, Positive
+from streamer.step import Context, Positive, setting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,36 +32,36 @@ _FLICKER_TMAX = 3.0
 
 @dataclass(kw_only=True)
 class Decode(CuedStep):
-    """The probability of each condition, from the latest window. With `events` it scores itself.
-
-    Attributes
-    ----------
-    model
-        The file that `neurotide train` wrote.
-    calibration
-        Instead: train CSP with LDA on the `events` of the first so many seconds.
-    freqs
-        Instead: flicker frequencies in Hz to tell apart by CCA, as a list or by condition.
-    window, hop
-        Seconds that a decision looks at, and from one to the next.
-    tmin, tmax
-        The part of a trial that is trained on or scored, in seconds from its cue.
-    bands
-        For `calibration`: lower and upper edges in Hz.
-    harmonics
-        For `freqs`: how many multiples of each are sought.
-    """
+    """The probability of each condition, from the latest window. With `events` it scores itself."""
 
     use = "decode"
-    model: str | None = None
-    calibration: Positive | None = None
-    freqs: list[Positive] | dict[str, Positive] | None = None
-    window: Length | None = None
-    hop: Length = 0.1
-    tmin: float | None = None
-    tmax: float | None = None
-    bands: list[tuple[float, float]] | None = None
-    harmonics: Annotated[int, Meta(ge=1, le=10)] = 2
+    model: str | None = setting(
+        None, "A file from `neurotide train`, which fixes the channels and the default times."
+    )
+    calibration: Positive | None = setting(
+        None, "Without a model, how long to train on `events` at the start.", unit="s"
+    )
+    freqs: list[Positive] | dict[str, Positive] | None = setting(
+        None, "Flicker frequencies to tell apart, as a list or by condition.", unit="Hz"
+    )
+    window: Length | None = setting(
+        None, "How much signal a decision looks at. The default is 2.", unit="s"
+    )
+    hop: Length = setting(0.1, "The time between decisions.", unit="s")
+    tmin: float | None = setting(
+        None, "When training or scoring starts after a cue. The default is 0.5.", unit="s"
+    )
+    tmax: float | None = setting(
+        None,
+        "When training or scoring ends after a cue. The default is 4, or 3 for flicker.",
+        unit="s",
+    )
+    bands: list[tuple[float, float]] | None = setting(
+        None, "The edges of the bands for `calibration`. By default 8–13 and 13–30.", unit="Hz"
+    )
+    harmonics: Annotated[int, Meta(ge=1, le=10)] = setting(
+        2, "How many multiples of each of `freqs` are sought."
+    )
 
     def setup(self, context: Context) -> Schema:
         self._check_settings()

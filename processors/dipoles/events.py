@@ -16,7 +16,7 @@ from streamer.chunk import Chunk
 from streamer.errors import NeurotideError, log, suggest
 from streamer.history import History, window_stops
 from streamer.result import Array, Result, Schema, Variable
-from streamer.step import MARKER_PATIENCE, Context, Step
+from streamer.step import MARKER_PATIENCE, Context, Step, setting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,20 +51,16 @@ class Event(NamedTuple):
 
 @dataclass(kw_only=True)
 class EventStep(Step):
-    """A step that gives one row for each event.
-
-    Attributes
-    ----------
-    head
-        `template`, or the path of an MNE forward solution.
-    at
-        Times in seconds from the first sample, or the name of a marker. Each marks a peak, to
-        within 20 ms. By default, the events of an earlier step.
-    """
+    """A step that gives one row for each event."""
 
     heavy = True
-    head: str = "template"
-    at: list[float] | str | None = None
+    head: str = setting("template", "`template`, or the path of an MNE forward solution.")
+    at: list[float] | str | None = setting(
+        None,
+        "The times of peaks, to within 20 ms, or a marker's name. By default, an earlier step's "
+        "events.",
+        unit="s",
+    )
 
     def _fit(self, event: Event) -> Row | None:
         """The values of an event's row, with the `position` and `accepted` of its dipole."""

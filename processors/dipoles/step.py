@@ -14,7 +14,7 @@ from processors.dipoles.clusters import TABLE
 from processors.dipoles.events import Event, EventStep, Row, attrs_of
 from processors.spikes.groups import Groups, OneGroup
 from streamer.result import Array, Result, Schema, Variable
-from streamer.step import Context, Count
+from streamer.step import Context, Count, setting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,20 +30,16 @@ _ROWS = {
 
 @dataclass(kw_only=True)
 class Dipoles(EventStep):
-    """The strongest RAP-MUSIC dipole of each event and of each group's mean, and the clusters.
-
-    Attributes
-    ----------
-    threshold
-        The subspace correlation from which a dipole is `accepted`.
-    cluster_radius, cluster_size
-        A cluster has at least `cluster_size` dipoles within `cluster_radius` metres of its centre.
-    """
+    """The strongest RAP-MUSIC dipole of each event and of each group's mean, and the clusters."""
 
     use = "dipoles"
-    threshold: Annotated[float, Meta(ge=0, le=1)] = 0.97
-    cluster_radius: Annotated[float, Meta(gt=0, le=0.1)] = 0.01
-    cluster_size: Count = 10
+    threshold: Annotated[float, Meta(ge=0, le=1)] = setting(
+        0.97, "The subspace correlation from which a dipole is `accepted`.", unit=""
+    )
+    cluster_radius: Annotated[float, Meta(gt=0, le=0.1)] = setting(
+        0.01, "How far a cluster's dipoles may lie from its centre.", unit="m"
+    )
+    cluster_size: Count = setting(10, "The fewest dipoles that make a cluster.")
 
     def setup(self, context: Context) -> Schema:
         self._prepare(context, context.nearest("spikes"))

@@ -11,24 +11,20 @@ from streamer.chunk import Chunk, Floats
 from streamer.description import Description
 from streamer.errors import NeurotideError, listed, log
 from streamer.result import Array, Result
-from streamer.step import Context, SignalStep
+from streamer.step import Context, SignalStep, setting
 
 
 @dataclass(kw_only=True)
 class Remove(SignalStep):
-    """Takes EMSICA components out of the signal. Before their fit, the signal passes unchanged.
-
-    Attributes
-    ----------
-    components
-        Their numbers, or `blinks` for those that the fit suggests.
-    model
-        The path of a saved model. Without it, that of the last `emsica` step before this one.
-    """
+    """Takes EMSICA components out of the signal. Before their fit, the signal passes unchanged."""
 
     use = "remove"
-    components: list[int] | Literal["blinks"] = "blinks"
-    model: str | None = None
+    components: list[int] | Literal["blinks"] = setting(
+        "blinks", "The components' numbers, or `blinks` for those that the fit suggests."
+    )
+    model: str | None = setting(
+        None, "A saved model. By default, that of the last `emsica` step before this one."
+    )
 
     def setup(self, context: Context) -> Description:
         description = context.description

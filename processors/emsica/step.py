@@ -24,7 +24,7 @@ from streamer.description import Description
 from streamer.errors import NeurotideError, listed, log
 from streamer.montage import place
 from streamer.result import Array, Result, Schema, Variable, channel_attrs
-from streamer.step import Context, Count, Positive, Step
+from streamer.step import Context, Count, Positive, Step, setting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,26 +34,25 @@ COMPONENTS = 20
 
 @dataclass(kw_only=True)
 class Emsica(Step):
-    """Independent components with maps on the cortex, fitted once and then followed.
-
-    Attributes
-    ----------
-    head
-        `template`, or the path of an MNE forward solution or of a Brainstorm head model.
-    calibration
-        Seconds to fit on; activations start after them. `all` fits on the whole of a file, and
-        gives activations from its first sample.
-    components
-        How many. By default 20, or fewer where the channels or the calibration allow no more.
-    model
-        The path of a saved model, or of the results of an earlier run, to use in place of a fit.
-    """
+    """Independent components with maps on the cortex, fitted once and then followed."""
 
     use = "emsica"
-    head: str = "template"
-    calibration: Positive | Literal["all"] = 30.0
-    components: Count | None = None
-    model: str | None = None
+    head: str = setting(
+        "template", "`template`, or the path of an MNE forward solution or a Brainstorm head model."
+    )
+    calibration: Positive | Literal["all"] = setting(
+        30.0,
+        "How long to fit on before activations start. `all` fits on a whole file, and starts at "
+        "its first sample.",
+        unit="s",
+    )
+    components: Count | None = setting(
+        None, "How many to find. By default 20, or as many as the data allow."
+    )
+    model: str | None = setting(
+        None,
+        "A saved model or results file to use instead of a fit, with its own head and channels.",
+    )
 
     def setup(self, context: Context) -> Schema:
         self._rate, self._start = context.description.rate, 0

@@ -11,7 +11,7 @@ import numpy as np
 from streamer.chunk import Chunk
 from streamer.errors import NeurotideError, listed, log
 from streamer.result import Result
-from streamer.step import Context, Count, Step
+from streamer.step import Context, Count, Step, setting
 
 Code = str | int | float
 Codes = Code | list[Code]
@@ -30,22 +30,16 @@ class Cue(NamedTuple):
 
 @dataclass(kw_only=True)
 class CuedStep(Step):
-    """The settings of a step that works on trials.
+    """The settings of a step that works on trials."""
 
-    Attributes
-    ----------
-    events
-        The markers or trigger codes that begin a trial. Each is a condition of its own, unless a
-        table names the conditions: `{rest = "T0", move = ["T1", "T2"]}`.
-    trigger
-        The channel to take codes from, instead of markers.
-    trigger_mask
-        The bits of that channel that count. BioSemi's status lies above the default.
-    """
-
-    events: Events | None = None
-    trigger: str | None = None
-    trigger_mask: Count = 0xFFFF
+    events: Events | None = setting(
+        None,
+        "The markers or codes that begin trials: a list with a condition for each, or a table of"
+        " conditions.",
+        unit="",
+    )
+    trigger: str | None = setting(None, "The channel to take codes from, instead of markers.")
+    trigger_mask: Count = setting(0xFFFF, "The bits of `trigger` that count.")
 
 
 def spelling(code: Code) -> str:

@@ -12,7 +12,7 @@ from streamer.chunk import Chunk, Floats
 from streamer.description import Description, Picks
 from streamer.errors import NeurotideError
 from streamer.result import Result, Schema, Variable, channel_attrs
-from streamer.step import Context, Positive
+from streamer.step import Context, Positive, setting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,25 +25,27 @@ _ABSURD = {"V": 1.0, "T": 1e-6, "T/m": 1e-4}  # a limit this large was not meant
 
 @dataclass(kw_only=True)
 class Epochs(CuedStep):
-    """Trials around markers or trigger codes, and their running averages.
-
-    Attributes
-    ----------
-    tmin, tmax
-        Seconds from the cue to the first and to the last sample.
-    baseline
-        The interval whose mean is subtracted. True is all up to the cue, and false is none.
-    reject, flat
-        The largest and the least peak-to-peak amplitude of a kept trial, in SI units. One number
-        for the step's channels, or a table by type or name, which may watch other channels too.
-    """
+    """Trials around markers or trigger codes, and their running averages."""
 
     use = "epochs"
-    tmin: float = -0.2
-    tmax: float = 0.8
-    baseline: bool | tuple[float, float] = True
-    reject: Limits = None
-    flat: Limits = None
+    tmin: float = setting(-0.2, "The time from the cue to a trial's first sample.", unit="s")
+    tmax: float = setting(0.8, "The time from the cue to a trial's last sample.", unit="s")
+    baseline: bool | tuple[float, float] = setting(
+        True,
+        "The interval whose mean is subtracted. True is all up to the cue, and false is none.",
+        unit="s",
+    )
+    reject: Limits = setting(
+        None,
+        "The largest peak-to-peak amplitude of a kept trial. A table by type or name may watch "
+        "other channels too.",
+        unit="V, T or T/m",
+    )
+    flat: Limits = setting(
+        None,
+        "The least peak-to-peak amplitude of a kept trial, written like `reject`.",
+        unit="V, T or T/m",
+    )
 
     def setup(self, context: Context) -> Schema:
         whole = context.description

@@ -18,7 +18,7 @@ from streamer.chunk import Chunk
 from streamer.description import Picks
 from streamer.errors import NeurotideError, log
 from streamer.result import Result, Schema, Variable
-from streamer.step import Context, Count, Positive, Step
+from streamer.step import Context, Count, Positive, Step, setting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,51 +34,60 @@ _REFIT = 0.5  # seconds
 
 @dataclass(kw_only=True)
 class Feedback(Step):
-    """Rewards a measure for passing a threshold, except during artefacts. Times are in seconds.
-
-    Attributes
-    ----------
-    reward, inhibit
-        A band (`alpha`, `8-12`), an upstream variable (`bands.intensity[band=alpha]`), or a ratio
-        of two. No reward is given while any of `inhibit` is unusually high.
-    direction
-        Whether `reward` is to go above the threshold or below it.
-    baseline
-        How long to measure before training. On a file, `"all"` takes the whole of it.
-    threshold
-        `baseline` fixes it there; `adaptive` follows the last `window`; a number is the threshold.
-    reward_rate, inhibit_rate
-        The shares of clean time that the thresholds aim to reward, and each inhibit to block.
-    smoothing, hold
-        The time constant of the measures; how long they must be on target before a reward.
-    train, rest, blocks
-        The lengths of the blocks, and how many to train. By default training never ends.
-    sham
-        A recording or a results file, whose feedback is shown in place of the participant's own.
-    ignore
-        Kinds of artefact that do not stop the reward.
-    bands, order
-        More bands by name, or other edges in Hz; the order of the Butterworth filter of `reward`.
-    """
+    """Rewards a measure for passing a threshold, except during artefacts."""
 
     use = "feedback"
-    reward: str = "alpha"
-    inhibit: str | list[str] = field(default_factory=list)
-    direction: Literal["up", "down"] = "up"
-    baseline: Seconds | Literal["all"] = 30.0
-    threshold: float | Literal["baseline", "adaptive"] = "baseline"
-    window: Annotated[float, Meta(ge=1, le=3600)] = 30.0
-    reward_rate: Share = 0.5
-    inhibit_rate: Share = 0.1
-    smoothing: Seconds = 0.08
-    hold: Annotated[float, Meta(ge=0, le=60)] = 0.1
-    train: Positive | None = None
-    rest: Seconds = 0.0
-    blocks: Count | None = None
-    sham: str | None = None
-    ignore: list[Literal["blink", "muscle", "jump"]] = field(default_factory=list)
-    bands: dict[str, tuple[float, float]] = field(default_factory=dict)
-    order: Annotated[int, Meta(ge=1, le=8)] = 2
+    reward: str = setting(
+        "alpha", "The measure to train: a band, an earlier step's variable, or a ratio."
+    )
+    inhibit: str | list[str] = setting([], "Measures that stop the reward while they are high.")
+    direction: Literal["up", "down"] = setting(
+        "up", "Whether `reward` is to go above the threshold or below it."
+    )
+    baseline: Seconds | Literal["all"] = setting(
+        30.0,
+        "How long to measure before any reward. With bands alone, `all` takes a whole file.",
+        unit="s",
+    )
+    threshold: float | Literal["baseline", "adaptive"] = setting(
+        "baseline",
+        "`baseline` fixes the threshold then, and `adaptive` renews it twice a second. A number "
+        "is in the measure's SI unit.",
+        unit="",
+    )
+    window: Annotated[float, Meta(ge=1, le=3600)] = setting(
+        30.0, "How much clean baseline and training an adaptive threshold follows.", unit="s"
+    )
+    reward_rate: Share = setting(
+        0.5, "The share of clean time to reward, with `hold` and the inhibits counted in.", unit=""
+    )
+    inhibit_rate: Share = setting(
+        0.1, "The share of clean time that each inhibit should block.", unit=""
+    )
+    smoothing: Seconds = setting(
+        0.08, "The time constant of the measures' exponential mean.", unit="s"
+    )
+    hold: Annotated[float, Meta(ge=0, le=60)] = setting(
+        0.1, "How long all conditions must be met before a reward.", unit="s"
+    )
+    train: Positive | None = setting(
+        None, "The length of a training block. By default it is endless.", unit="s"
+    )
+    rest: Seconds = setting(0.0, "The rest between training blocks.", unit="s")
+    blocks: Count | None = setting(None, "How many blocks to train. By default there is no limit.")
+    sham: str | None = setting(
+        None, "A recording or results file whose feedback replaces the participant's own."
+    )
+    ignore: list[Literal["blink", "muscle", "jump"]] = setting(
+        [], "Which of `blink`, `muscle` and `jump` do not stop the reward."
+    )
+    bands: dict[str, tuple[float, float]] = setting(
+        {}, "The edges of further or redefined bands, by name.", unit="Hz"
+    )
+    order: Annotated[int, Meta(ge=1, le=8)] = setting(
+        2,
+        "The Butterworth band-pass's order: higher is sharper and later. Inhibits get at least 4.",
+    )
 
     if TYPE_CHECKING:  # not a setting: whoever loads the pipeline knows how to read `sham`
         earlier: Callable[[], xr.Dataset] | None = field(init=False, default=None)

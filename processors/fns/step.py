@@ -21,7 +21,7 @@ from streamer.description import Description
 from streamer.errors import NeurotideError, log
 from streamer.history import History, window_stops
 from streamer.result import Array, Result, Schema, Variable, channel_attrs
-from streamer.step import MARKER_PATIENCE, Context, Positive, Step
+from streamer.step import MARKER_PATIENCE, Context, Positive, Step, setting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,47 +31,45 @@ Seconds = Annotated[float, Meta(ge=0)]
 
 @dataclass(kw_only=True)
 class Fns(Step):
-    """Flicker-noise spectroscopy cross-correlators q(τ, θ). All times are in seconds.
-
-    Attributes
-    ----------
-    pairs
-        Pairs of channel names, or `all` the pairs of `channels`.
-    window, hop
-        The length T of a window, and the time from one window to the next.
-    tau_max, theta_max
-        Together at most half of `window`. By default a quarter each, but 512 samples at most.
-    surfaces
-        The pairs whose whole surface is given. By default those listed, or three of `all`.
-    mains
-        The frequency of the lines that `high_share_no_mains` leaves out. By default both.
-    marker
-        Take a window at each marker of this name, or of these, in place of one each `hop`.
-    offset
-        From a marker to the start of its window.
-    average
-        With `marker`: correlate the mean waveform of the trials so far, and not each trial.
-    baseline
-        Compare later windows with this stretch: its start and end, or its end alone.
-    reference
-        Compare with the FNS results in this results file.
-    """
+    """Flicker-noise spectroscopy cross-correlators q(τ, θ)."""
 
     use = "fns"
     heavy = True
-    pairs: Literal["all"] | list[Pair] = "all"
-    window: Positive = 1.69
-    hop: Positive = 1.0
-    tau_max: Positive | None = None
-    theta_max: Seconds | None = None
-    surfaces: list[Pair] | None = None
-    mains: Literal[50, 60] | None = None
-    marker: str | int | list[str | int] | None = None
-    offset: float = 0.0
-    average: bool = True
+    pairs: Literal["all"] | list[Pair] = setting(
+        "all", "Pairs of channel names, or `all` the pairs of `channels`."
+    )
+    window: Positive = setting(1.69, "The length T of a window.", unit="s")
+    hop: Positive = setting(1.0, "The time between windows.", unit="s")
+    tau_max: Positive | None = setting(
+        None,
+        "The longest time scale τ. It defaults to a quarter of `window`, up to 512 samples.",
+        unit="s",
+    )
+    theta_max: Seconds | None = setting(
+        None,
+        "The longest delay θ, with the default of `tau_max`. Their sum may be half of `window`.",
+        unit="s",
+    )
+    surfaces: list[Pair] | None = setting(
+        None, "The pairs that give `q`. By default those listed, or three of `all`."
+    )
+    mains: Literal[50, 60] | None = setting(
+        None,
+        "The mains frequency that `high_share_no_mains` leaves out. By default both 50 and 60.",
+        unit="Hz",
+    )
+    marker: str | int | list[str | int] | None = setting(
+        None, "Take a window at each of these markers, instead of each `hop`."
+    )
+    offset: float = setting(0.0, "The time from a marker to its window's start.", unit="s")
+    average: bool = setting(
+        True, "With `marker`, correlate the mean of the trials so far, not each trial."
+    )
     # Not `Positive`: msgspec 0.23 crashes on a constrained number in a union with a tuple.
-    baseline: float | tuple[float, float] | None = None
-    reference: str | None = None
+    baseline: float | tuple[float, float] | None = setting(
+        None, "The start and end, or just the end, of a stretch to compare with.", unit="s"
+    )
+    reference: str | None = setting(None, "A results file to compare with.")
 
     def setup(self, context: Context) -> Schema:
         stream = context.description

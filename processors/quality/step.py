@@ -11,7 +11,7 @@ from streamer.chunk import Chunk, Floats, Mask
 from streamer.description import Description
 from streamer.history import History, window_stops
 from streamer.result import Array, Result, Schema, Variable, channel_attrs
-from streamer.step import Context, Positive, Step
+from streamer.step import Context, Positive, Step, setting
 
 _FLANKS = (-5.0, -3.0, 3.0, 5.0)  # Hz from the mains, where the background is taken
 _PROMINENT = 3.0  # times the background
@@ -21,22 +21,18 @@ _SLOW_NOISE = 5.0  # the limit under 5 Hz, in units of `noise_limit`
 
 @dataclass(kw_only=True)
 class Quality(Step):
-    """Faults of each channel, and artefacts of each instant. Put it before any filter.
-
-    Attributes
-    ----------
-    hop
-        Seconds between rows. A row holds whatever happened since the one before.
-    noise_limit
-        RMS above 40 Hz, in volts, from which a channel is noisy however the others are.
-    mains_limit
-        Amplitude at 50 or 60 Hz, in volts, from which a channel has mains noise.
-    """
+    """Faults of each channel, and artefacts of each instant. Put it before any filter."""
 
     use = "quality"
-    hop: Positive = 0.1
-    noise_limit: Positive = 20e-6
-    mains_limit: Positive = 10e-6
+    hop: Positive = setting(
+        0.1, "The time between rows, each of which covers all since the last.", unit="s"
+    )
+    noise_limit: Positive = setting(
+        20e-6, "The RMS above 40 Hz from which a channel is `noisy`.", unit="V"
+    )
+    mains_limit: Positive = setting(
+        10e-6, "The amplitude at 50 or 60 Hz from which a channel has `mains`.", unit="V"
+    )
 
     def setup(self, context: Context) -> Schema:
         description = context.description

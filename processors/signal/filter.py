@@ -10,7 +10,7 @@ from numba import njit
 from streamer.chunk import Chunk, Floats, Mask
 from streamer.description import Description
 from streamer.errors import NeurotideError
-from streamer.step import Context, Positive, SignalStep
+from streamer.step import Context, Positive, SignalStep, setting
 
 _SETTLED = 0.99  # of the impulse response's energy; a bad sample touches the output until then
 
@@ -20,25 +20,20 @@ class Filter(SignalStep):
     """Causal Butterworth filters and notches.
 
     Each stretch starts as if its first sample had always been there, so an offset does not ring.
-
-    Attributes
-    ----------
-    highpass, lowpass
-        Frequencies in Hz at which the power is halved.
-    notch
-        One frequency or several, in Hz.
-    order
-        Of the high-pass and of the low-pass.
-    notch_width
-        In Hz, between the half-power points.
     """
 
     use = "filter"
-    highpass: Positive | None = None
-    lowpass: Positive | None = None
-    notch: Positive | list[Positive] | None = None
-    order: Annotated[int, Meta(ge=1, le=16)] = 4
-    notch_width: Positive = 2.0
+    highpass: Positive | None = setting(None, "Where the high-pass halves the power.", unit="Hz")
+    lowpass: Positive | None = setting(None, "Where the low-pass halves the power.", unit="Hz")
+    notch: Positive | list[Positive] | None = setting(
+        None, "The frequency, or frequencies, to take out.", unit="Hz"
+    )
+    order: Annotated[int, Meta(ge=1, le=16)] = setting(
+        4, "The order of the high-pass and of the low-pass."
+    )
+    notch_width: Positive = setting(
+        2.0, "A notch's width between its half-power points.", unit="Hz"
+    )
 
     def setup(self, context: Context) -> Description:
         from scipy import signal
@@ -114,10 +109,10 @@ class Filter(SignalStep):
         asked = [(k, hz) for k, hz in named + [("notch", hz) for hz in notches] if hz is not None]
         if not asked:
             raise NeurotideError("There is nothing to do. Set `highpass`, `lowpass` or `notch`.")
-        for setting, hz in [*asked, *[("notch_width", self.notch_width)] * bool(self.notch)]:
+        for key, hz in [*asked, *[("notch_width", self.notch_width)] * bool(self.notch)]:
             if hz >= rate / 2:
                 raise NeurotideError(
-                    f"`{setting}` is {hz:g} Hz, which is not below the Nyquist frequency "
+                    f"`{key}` is {hz:g} Hz, which is not below the Nyquist frequency "
                     f"({rate / 2:g} Hz at {rate:g} samples a second). Lower it, or leave it out."
                 )
         if self.highpass and self.lowpass and self.highpass >= self.lowpass:

@@ -1,27 +1,21 @@
 """The `pick` step."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from streamer.chunk import Chunk
 from streamer.description import Description
 from streamer.errors import NeurotideError
-from streamer.step import Context, SignalStep
+from streamer.step import Context, SignalStep, setting
 
 
 @dataclass(kw_only=True)
 class Pick(SignalStep):
-    """Keeps `channels`, in the order given.
-
-    Attributes
-    ----------
-    exclude
-        Names and types to leave out.
-    """
+    """Keeps `channels`, in the order given."""
 
     use = "pick"
-    exclude: list[str] = field(default_factory=list)
+    exclude: list[str] = setting([], "Names and types to leave out.")
 
     def setup(self, context: Context) -> Description:
         description = context.description

@@ -1,33 +1,30 @@
 """The `reference` step."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from streamer.chunk import Chunk
 from streamer.description import Description, Picks
 from streamer.errors import NeurotideError, listed
-from streamer.step import Context, SignalStep
+from streamer.step import Context, SignalStep, setting
 
 _ELECTRODES = ("eeg", "ecog", "seeg", "dbs")
 
 
 @dataclass(kw_only=True)
 class Reference(SignalStep):
-    """Gives the electrodes a new reference. MEG and other channels pass through.
-
-    Attributes
-    ----------
-    to
-        `average`, of the channels of each type that are not marked bad; or the channel, or the
-        channels, whose mean is taken away.
-    bipolar
-        Pairs of channels. Their differences, named as `F3-C3`, take the place of `channels`.
-    """
+    """Gives the electrodes a new reference. MEG and other channels pass through."""
 
     use = "reference"
-    to: str | list[str] = "average"
-    bipolar: list[tuple[str, str]] = field(default_factory=list)
+    to: str | list[str] = setting(
+        "average",
+        "The channel, or channels, whose mean is subtracted. `average` takes those of each type "
+        "that are not marked bad.",
+    )
+    bipolar: list[tuple[str, str]] = setting(
+        [], "Pairs of channels, whose differences replace `channels` under names like `F3-C3`."
+    )
 
     def setup(self, context: Context) -> Description:
         description = context.description

@@ -1,7 +1,7 @@
 """The `resample` step."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import MISSING, dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from streamer.chunk import Chunk, join
 from streamer.description import Description
 from streamer.errors import NeurotideError
 from streamer.interpolation import Interpolator
-from streamer.step import Context, Positive, SignalStep
+from streamer.step import Context, Positive, SignalStep, setting
 
 # A Kaiser-windowed sinc, in periods of the lower rate: flat to 0.4 of that rate, and 65 dB down
 # from its Nyquist frequency on.
@@ -23,15 +23,10 @@ class Resample(SignalStep):
 
     Output sample m lies m / `rate` seconds after the stream's first sample. Trigger channels are
     not filtered: each output takes the largest code since the one before, so no pulse is lost.
-
-    Attributes
-    ----------
-    rate
-        Samples a second.
     """
 
     use = "resample"
-    rate: Positive
+    rate: Positive = setting(MISSING, "The new sampling rate.", unit="Hz")
 
     def setup(self, context: Context) -> Description:
         description = context.description

@@ -16,7 +16,7 @@ from streamer.chunk import Chunk, Floats
 from streamer.description import Description
 from streamer.errors import NeurotideError, listed, log
 from streamer.result import Result, Schema, Variable, channel_attrs
-from streamer.step import Context, Positive, Step
+from streamer.step import Context, Positive, Step, setting
 
 _LOWEST_RATE = 80.0
 _CALIBRATION, _SHORTEST_CALIBRATION = 30.0, 5.0
@@ -25,29 +25,30 @@ _SHOWN_BEFORE, _SHOWN_AFTER, _SHOWN_RATE = 0.15, 0.19, 250.0
 
 @dataclass(kw_only=True)
 class Spikes(Step):
-    """Interictal spikes: one row for each, timed at its peak.
-
-    Attributes
-    ----------
-    detector
-        `wavelet` serves any channels, with no calibration. `spikenet` is a published network for
-        the 19 electrodes of clinical EEG. `aspire` thresholds the spiky independent components of
-        a calibration stretch.
-    threshold
-        The least `score` of a spike. By default 7 for `wavelet`, 0.43 for `spikenet`, and 8 for
-        `aspire`.
-    calibration
-        For `aspire`: the seconds at the start to learn from (30), or `all` of a file.
-    model
-        For `spikenet`: the path of its authors' weights file.
-    """
+    """Interictal spikes: one row for each, timed at its peak."""
 
     use = "spikes"
     heavy = True
-    detector: Literal["wavelet", "spikenet", "aspire"] = "wavelet"
-    threshold: Positive | None = None
-    calibration: Positive | Literal["all"] | None = None
-    model: str | None = None
+    detector: Literal["wavelet", "spikenet", "aspire"] = setting(
+        "wavelet",
+        "`wavelet` serves any channels, with no calibration. `spikenet` is a published network "
+        "for the 19 electrodes of clinical EEG. `aspire` thresholds the spiky independent "
+        "components of a calibration stretch.",
+    )
+    threshold: Positive | None = setting(
+        None,
+        "The least `score` of a spike. By default 7 for `wavelet`, 0.43 for `spikenet`, and 8 "
+        "for `aspire`.",
+        unit="",
+    )
+    calibration: Positive | Literal["all"] | None = setting(
+        None,
+        "How long `aspire` learns at the start. The default is 30, and `all` takes a whole file.",
+        unit="s",
+    )
+    model: str | None = setting(
+        None, "The path of the weights that the authors of `spikenet` publish."
+    )
 
     def setup(self, context: Context) -> Schema:
         description = context.description
@@ -97,10 +98,10 @@ class Spikes(Step):
         return {"groups": self._groups.dataset(self._strongest, seconds)}
 
     def _make_detector(self, signal: Description, context: Context) -> Detector:
-        for setting, owner in (("calibration", "aspire"), ("model", "spikenet")):
-            if getattr(self, setting) is not None and self.detector != owner:
+        for key, owner in (("calibration", "aspire"), ("model", "spikenet")):
+            if getattr(self, key) is not None and self.detector != owner:
                 raise NeurotideError(
-                    f"The {self.detector} detector needs no `{setting}`. Leave it out, or set "
+                    f"The {self.detector} detector needs no `{key}`. Leave it out, or set "
                     f'detector = "{owner}".'
                 )
         if self.detector == "wavelet":

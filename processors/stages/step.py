@@ -17,7 +17,7 @@ from streamer.chunk import Chunk
 from streamer.description import Description, Picks
 from streamer.errors import NeurotideError
 from streamer.result import Result, Schema, Variable, channel_attrs
-from streamer.step import LONGEST_CHUNK, MARKER_PATIENCE, Context
+from streamer.step import LONGEST_CHUNK, MARKER_PATIENCE, Context, setting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,26 +37,20 @@ class Stages(CuedStep):
     """Mean band intensity in four equal stages, from a cue to the onset of movement.
 
     It takes the intensities of the last `bands` step before it.
-
-    Attributes
-    ----------
-    emg
-        The channels on which movement shows; by default those of the type `emg`. The first to
-        become active gives the onset.
-    onset
-        Markers or trigger codes that give the onset, instead of EMG.
-    threshold
-        A muscle is active above this many times its RMS before the cue.
-    shortest, longest
-        Seconds from the cue to the onset, in a trial that is kept.
     """
 
     use = "stages"
-    emg: str | list[str] | None = None
-    onset: Codes | None = None
-    threshold: Annotated[float, Meta(gt=1, le=1000)] = 3.0
-    shortest: Length = 0.1
-    longest: Length = 2.0
+    emg: str | list[str] | None = setting(
+        None, "The channels whose first activity is the onset. By default those of type `emg`."
+    )
+    onset: Codes | None = setting(
+        None, "Markers or codes that give the onset, instead of EMG.", unit=""
+    )
+    threshold: Annotated[float, Meta(gt=1, le=1000)] = setting(
+        3.0, "A muscle is active above this many times its RMS before the cue.", unit=""
+    )
+    shortest: Length = setting(0.1, "The least time from cue to onset in a kept trial.", unit="s")
+    longest: Length = setting(2.0, "The most time from cue to onset in a kept trial.", unit="s")
 
     def setup(self, context: Context) -> Schema:
         whole, source = context.description, context.nearest("bands")

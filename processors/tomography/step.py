@@ -1,7 +1,7 @@
 """The `tomography` step."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
@@ -20,7 +20,7 @@ from processors.tomography.windows import Sliding, Whole, Window, longest_stretc
 from streamer.chunk import Chunk, Floats, Mask
 from streamer.errors import NeurotideError, log
 from streamer.result import Array, Result, Schema, Variable
-from streamer.step import Context, Positive, Step
+from streamer.step import Context, Positive, Step, setting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,45 +32,35 @@ _UNITS = {"eeg": "V", "mag": "T", "grad": "T/m"}
 
 @dataclass(kw_only=True)
 class Tomography(Step):
-    """Functional tomography: each coherent oscillation of a window goes to its dipole's cell.
-
-    Attributes
-    ----------
-    head, mri
-        `template`, or the path of a forward solution; and with that, the subject's T1 image.
-    window, hop
-        Seconds. With `all`, each stretch of a file between two gaps is one window.
-    fmin, fmax
-        Hz, both included.
-    spacing
-        A cell's edge in metres.
-    bands
-        Lower and upper edge in Hz, by name. A band includes its lower edge.
-    regions
-        Those whose partial spectra are wanted, by name. By default the whole head.
-    min_fit
-        Oscillations with a lower `fit` are left out of the tomogram and the regions.
-    unmix
-        Where two dipoles explain a frequency much better than its SVD does, take those.
-    patterns, signals
-        Also give each oscillation's `pattern`, or each region's `signal`. Both are large.
-    """
+    """Functional tomography: each coherent oscillation of a window goes to its dipole's cell."""
 
     use = "tomography"
     heavy = True
-    head: str = "template"
-    mri: str | None = None
-    window: Positive | Literal["all"] = 10.0
-    hop: Positive = 1.0
-    fmin: Annotated[float, Meta(ge=0)] = 1.0
-    fmax: Positive = 40.0
-    spacing: Positive = FINEST
-    bands: dict[str, tuple[float, float]] = field(default_factory=lambda: dict(BANDS))
-    regions: dict[str, Region] = field(default_factory=dict)
-    min_fit: Annotated[float, Meta(ge=0, le=1)] = 0.0
-    unmix: bool = False
-    patterns: bool = False
-    signals: bool = False
+    head: str = setting(
+        "template", "`template`, or the path of an MNE forward solution with free orientations."
+    )
+    mri: str | None = setting(None, "The T1 image that FreeSurfer used for the subject's `head`.")
+    window: Positive | Literal["all"] = setting(
+        10.0, "The length of a window. `all` takes each stretch of a file between gaps.", unit="s"
+    )
+    hop: Positive = setting(1.0, "The time between windows.", unit="s")
+    fmin: Annotated[float, Meta(ge=0)] = setting(1.0, "The lowest frequency included.", unit="Hz")
+    fmax: Positive = setting(40.0, "The highest frequency included.", unit="Hz")
+    spacing: Positive = setting(FINEST, "A cell's edge, from 0.001 to 0.02.", unit="m")
+    bands: dict[str, tuple[float, float]] = setting(
+        BANDS,
+        "Each band's edges. It includes the lower, and the upper if that is `fmax`.",
+        unit="Hz",
+    )
+    regions: dict[str, Region] = setting(
+        {}, "Named spheres or masks that get a partial spectrum. By default the whole head."
+    )
+    min_fit: Annotated[float, Meta(ge=0, le=1)] = setting(
+        0.0, "Oscillations with a lower `fit` stay out of the tomogram and the regions.", unit=""
+    )
+    unmix: bool = setting(False, "Part two sources that share a frequency.")
+    patterns: bool = setting(False, "Also give each oscillation's `pattern`, which is large.")
+    signals: bool = setting(False, "Also give each region's `signal`, which is large.")
 
     def setup(self, context: Context) -> Schema:
         self._rate = rate = context.description.rate

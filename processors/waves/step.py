@@ -1,6 +1,6 @@
 """The `waves` step."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
@@ -14,7 +14,7 @@ from processors.waves.fit import ONSETS, RESOLVED, SPEEDS, WaveFitter
 from processors.waves.paths import NODES
 from streamer.errors import NeurotideError
 from streamer.result import Array, Schema, Variable
-from streamer.step import Context, Positive
+from streamer.step import Context, Positive, setting
 
 WELL_EXPLAINED = 0.6
 _FASTEST, _MOST_SPEEDS = 10.0, 40
@@ -49,25 +49,19 @@ _ROWS = {
 
 @dataclass(kw_only=True)
 class Waves(EventStep):
-    """The travelling wave that best explains each event, and whether a static source does as well.
-
-    Attributes
-    ----------
-    speeds
-        To scan, in m/s.
-    course
-        At each node: a single `pulse` as wide as the event needs, or the paper's `periodic` one.
-    radius
-        Metres around the event's dipole in which a wave may start.
-    threshold
-        The `evidence` from which `is_wave` holds.
-    """
+    """The travelling wave that best explains each event, and whether a static source rivals it."""
 
     use = "waves"
-    speeds: list[float] = field(default_factory=lambda: list(SPEEDS))
-    course: Literal["pulse", "periodic"] = "pulse"
-    radius: Annotated[float, Meta(ge=0.001, le=0.02)] = 0.01
-    threshold: Positive = 11.0
+    speeds: list[float] = setting(list(SPEEDS), "The speeds to scan.", unit="m/s")
+    course: Literal["pulse", "periodic"] = setting(
+        "pulse",
+        "Each node's time course: one `pulse` as wide as the event needs, or the paper's "
+        "`periodic` one.",
+    )
+    radius: Annotated[float, Meta(ge=0.001, le=0.02)] = setting(
+        0.01, "How far from the event's dipole a wave may start.", unit="m"
+    )
+    threshold: Positive = setting(11.0, "The `evidence` from which `is_wave` holds.", unit="")
 
     def setup(self, context: Context) -> Schema:
         speeds = sorted(set(self.speeds))

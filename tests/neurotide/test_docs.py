@@ -1,5 +1,6 @@
 """The manual's links and examples."""
 
+import dataclasses
 import re
 import tomllib
 from pathlib import Path
@@ -10,6 +11,7 @@ import pytest
 import neurotide
 from neurotide import _settings_page
 from neurotide.pipeline import load
+from neurotide.registry import BUILT_IN, step_class
 from tests.support import make_raw
 
 ROOT = Path(__file__).parents[2]
@@ -38,3 +40,20 @@ def test_the_example_step_works():
 
 def test_the_settings_page_is_what_the_code_gives():
     assert (ROOT / "docs/settings.md").read_text(encoding="utf-8") == _settings_page.page()
+
+
+@pytest.mark.parametrize("use", BUILT_IN)
+def test_each_setting_has_its_own_sentences_and_a_number_has_a_unit(use):
+    said = []
+    for field in dataclasses.fields(step_class(use)):
+        about = field.metadata.get("about", "")
+        assert about.endswith("."), f"describe `{field.name}` with `setting`"
+        said += about[:-1].split(". ")
+        if re.search(r"\bfloat\b", str(field.type)):
+            assert field.metadata["unit"] is not None, f'give `{field.name}` a unit, or ""'
+    assert [sentence for sentence in said if said.count(sentence) > 1] == []
+
+
+def test_steps_do_not_share_a_default_that_can_change():
+    step_class("bands")().bands.clear()
+    assert step_class("bands")().bands["alpha"] == (8, 12)
