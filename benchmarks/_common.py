@@ -7,14 +7,14 @@ import tempfile
 import time
 from pathlib import Path
 
-from streamer import lsl
+from streamer.lsl import liblsl
 
 DATA = Path(os.environ.get("NEUROTIDE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 _scratch = tempfile.TemporaryDirectory(prefix="neurotide-bench-")
 atexit.register(_scratch.cleanup)
 SCRATCH = Path(_scratch.name)
-(SCRATCH / "lsl_api.cfg").write_text(lsl.THIS_MACHINE)
+(SCRATCH / "lsl_api.cfg").write_text(liblsl.THIS_MACHINE)
 os.environ["LSLAPICFG"] = str(SCRATCH / "lsl_api.cfg")
 os.environ.setdefault("NEUROTIDE_CACHE", str(SCRATCH / "cache"))
 

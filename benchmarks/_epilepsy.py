@@ -14,7 +14,7 @@ from scipy.signal.windows import tukey
 
 import neurotide
 from benchmarks._common import DATA
-from streamer.montage import OLD_NAMES
+from streamer.channels.positions import OLD_NAMES
 
 TUNING, HELD_OUT = PARTS = ("tuning", "held out")
 CLINICAL = "Fp1 F3 C3 P3 F7 T7 P7 O1 Fz Cz Pz Fp2 F4 C4 P4 F8 T8 P8 O2".split()  # noqa: SIM905
@@ -121,7 +121,10 @@ def pasted(raw, values, pace, seed):
     rng, rate, copy = np.random.default_rng(seed), raw.info["sfreq"], raw.copy()
     apart = pace * rng.uniform(0.85, 1.15, int(2 * raw.duration / pace))
     times = rng.uniform(0.4, 1.0) + np.cumsum(apart) - apart[0]
-    times, rows = times[times < min(raw.duration, 60) - 1], clinical_rows(raw)  # the files are padded after 60 s
+    times, rows = (
+        times[times < min(raw.duration, 60) - 1],
+        clinical_rows(raw),
+    )  # the files are padded after 60 s
     for time in times:
         start = round((time + _CUT[0]) * rate)
         span = slice(start, start + values.shape[1])

@@ -10,14 +10,14 @@ import numpy as np
 import pyxdf
 
 from benchmarks._common import SCRATCH, table
-from streamer import lsl
+from streamer.lsl import liblsl
 
 KILLS, CHANNELS, RATE = 20, 64, 500
 
 
 def kill_once(seed):
     """Seconds of signal that were sent, and are not in the file that pyxdf loads as it is."""
-    pylsl, name, path = lsl.load(), f"crash-{secrets.token_hex(4)}", SCRATCH / f"{seed}.xdf"
+    pylsl, name, path = liblsl.load(), f"crash-{secrets.token_hex(4)}", SCRATCH / f"{seed}.xdf"
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "EEG", CHANNELS, RATE, "float32", name))
     command = ["run", "bands", "--stream", name, "--record", path, "--publish", "tcp://127.0.0.1:*"]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

@@ -17,7 +17,7 @@ from benchmarks._common import SCRATCH, machine, table
 from benchmarks._emsica_patches import RATE, simulate
 from processors.head import load_head, template_cortex
 from sim.info import describe
-from streamer.montage import standard_positions
+from streamer.channels.positions import standard_positions
 
 COMPONENTS, VERTICES, SECONDS = 126, 15_000, 70
 

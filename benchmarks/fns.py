@@ -16,7 +16,7 @@ from scipy import fft
 import neurotide
 from benchmarks._common import SCRATCH, best_time, table
 from processors.fns.correlator import WORKERS
-from streamer import lsl
+from streamer.lsl import liblsl
 
 CHANNELS, RATE, T, TAU, THETA = 61, 500, 845, 211, 211
 PAIRS = np.transpose(np.triu_indices(CHANNELS, 1))
@@ -102,7 +102,7 @@ def live():
     command = ["-m", "neurotide", "run", "fns", "--file", file, "--publish", address]
     command += ["-o", SCRATCH / "fns.nc"]
     child = psutil.Popen([sys.executable, *map(str, command)], stdout=subprocess.DEVNULL)
-    clock, ages = lsl.load().local_clock, []
+    clock, ages = liblsl.load().local_clock, []
 
     def watch_memory():
         peak = 0

@@ -14,8 +14,8 @@ from sim import scenarios
 from sim.recording import Recording
 from sim.scenarios.fns import FOCUS
 from sinks.results_file import ResultsFile
+from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.description import Description
 from streamer.step import Context
 from tests.processors.fns import direct
 

@@ -9,7 +9,7 @@ from benchmarks._common import SCRATCH, best_time, machine, table
 from neurotide.review.pairing import pair
 from sinks.export import export
 from sinks.xdf_file import XdfFile, element
-from streamer.corrections import Corrections
+from streamer.channels.corrections import Corrections
 from tests.reviews import RATE, SPIKES, listed, spiked
 
 _PACE = 2  # seconds from one event to the next

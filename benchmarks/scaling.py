@@ -11,8 +11,8 @@ from neurotide.pipeline import load
 from sim.cortical import meg_info
 from sim.info import describe
 from streamer.chunk import Chunk
-from streamer.engine import Engine
-from streamer.scheduling import real_time
+from streamer.engine.core import Engine
+from streamer.engine.scheduling import real_time
 
 RATE, CHUNK, COUNTS = 1000, 20, (32, 64, 306, 1024)
 # Settings, the seconds that pass before the timing, and the seconds that are timed.

@@ -16,7 +16,7 @@ from benchmarks._common import SCRATCH, table
 from sim.faults import Faults
 from sim.recording import Recording
 from sim.replay import Replay, looped
-from streamer import lsl
+from streamer.lsl import liblsl
 
 CHANNELS, RATE = 64, 500
 FAULTS = Faults(dropout=0.5, nan=12, jitter=0.001, drift=20, every=97)
@@ -85,5 +85,5 @@ def main(hours=8.0, speed=120.0):
 
 
 if __name__ == "__main__":
-    lsl.load()
+    liblsl.load()
     main(*map(float, sys.argv[1:]))

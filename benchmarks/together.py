@@ -18,7 +18,7 @@ import zmq
 from benchmarks._common import SCRATCH, table
 from sim import scenarios
 from sim.scenarios import _foci
-from streamer.declaration import declare
+from streamer.channels.declaration import declare
 
 RATE, CHUNK, LOOP = 1000, 20, 60
 ALONE = '[[step]]\nuse = "bands"\n'

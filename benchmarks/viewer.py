@@ -40,7 +40,7 @@ def publish(pipe, paced):
     from sinks.address import ANY_FREE_PORT
     from sinks.publisher import Publisher
     from streamer.chunk import Chunk, Marker
-    from streamer.engine import Engine
+    from streamer.engine.core import Engine
 
     info = mne.create_info(mne.channels.make_standard_montage("biosemi64").ch_names, RATE, "eeg")
     publisher, data = Publisher(ANY_FREE_PORT), signal()

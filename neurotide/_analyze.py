@@ -14,7 +14,7 @@ from sim.files import read
 from sim.recording import Recording
 from sinks.dataset import Collector
 from streamer.chunk import Chunk
-from streamer.engine import Engine
+from streamer.engine.core import Engine
 from streamer.errors import NeurotideError
 from streamer.sink import Sink
 from streamer.step import LONGEST_CHUNK, AnyStep

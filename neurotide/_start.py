@@ -14,10 +14,10 @@ from neurotide.session import Sender, Session
 from sinks.address import ANY_FREE_PORT
 from sinks.publisher import Publisher
 from sinks.subscriber import Subscriber
-from streamer import lsl
-from streamer.corrections import Corrections
+from streamer.channels.corrections import Corrections
+from streamer.engine.live import FIND_SECONDS
 from streamer.errors import NeurotideError
-from streamer.live import FIND_SECONDS
+from streamer.lsl import liblsl
 from streamer.sink import Sink
 
 AnyPath = str | os.PathLike[str]
@@ -54,7 +54,7 @@ def start(
         from sim.recording import open_recording
 
         source = Sender.of(open_recording(Path(file), Corrections()))
-    lsl.load(network)
+    liblsl.load(network)
     session = Session(
         steps=steps,
         publisher=Publisher(publish, network),

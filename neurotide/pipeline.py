@@ -13,10 +13,10 @@ import msgspec
 
 from neurotide import sham
 from neurotide.registry import step_class
+from streamer.engine.plan import names_of
 from streamer.errors import NeurotideError, listed, suggest
-from streamer.plan import names_of
+from streamer.formats.text import decode_text
 from streamer.step import AnyStep, SignalStep, Step
-from streamer.text import decode_text
 
 VERSION = 1
 PRESETS = Path(__file__).parent / "presets"

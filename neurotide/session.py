@@ -18,11 +18,11 @@ from sinks.publisher import Publisher
 from sinks.recorder import Recorder
 from sinks.terminal import TerminalView
 from sinks.viewer.probe import why_no_window
-from streamer.chain import Source
-from streamer.corrections import Corrections
-from streamer.description import Description
+from streamer.channels.corrections import Corrections
+from streamer.channels.description import Description
+from streamer.engine.chain import Source
+from streamer.engine.live import FIND_SECONDS, Live
 from streamer.errors import NeurotideError, log
-from streamer.live import FIND_SECONDS, Live
 from streamer.result import Result
 from streamer.sink import Sink
 from streamer.step import AnyStep

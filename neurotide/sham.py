@@ -6,8 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from streamer.engine.plan import names_of
 from streamer.errors import NeurotideError, listed
-from streamer.plan import names_of
 from streamer.step import AnyStep
 
 if TYPE_CHECKING:

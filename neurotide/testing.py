@@ -14,10 +14,10 @@ from sim import scenarios
 from sim.recording import Recording
 from sinks.dataset import Collector
 from sinks.wire import describe, to_json
-from streamer.chain import Piece
 from streamer.chunk import Chunk, Gap
-from streamer.engine import Engine
-from streamer.plan import names_of
+from streamer.engine.chain import Piece
+from streamer.engine.core import Engine
+from streamer.engine.plan import names_of
 from streamer.result import Result, Schema
 from streamer.step import AnyStep, SignalStep
 

@@ -11,8 +11,8 @@ import mne
 from sim.info import to_info
 from sim.readers.contents import Contents, FileRaw
 from sim.readers.recognise import recognise
-from streamer.corrections import Corrections
-from streamer.declaration import Declaration
+from streamer.channels.corrections import Corrections
+from streamer.channels.declaration import Declaration
 from streamer.errors import NeurotideError, log, suggest
 
 # MNE warns of these on sound files, or of what is put right here; they ask nothing of the user.

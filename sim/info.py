@@ -3,9 +3,9 @@
 import mne
 from mne.io.constants import FIFF
 
-from streamer.description import Description
-from streamer.labels import TYPES, VOLTAGE_TYPES, tidy_all
-from streamer.sensors import positions_in
+from streamer.channels.description import Description
+from streamer.channels.geometry import positions_in
+from streamer.channels.labels import TYPES, VOLTAGE_TYPES, tidy_all
 
 GAP = "BAD_ACQ_SKIP"  # MNE's annotation for a stretch that was not recorded
 

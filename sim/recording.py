@@ -10,10 +10,10 @@ import numpy as np
 
 from sim.files import read_corrected, unreadable
 from sim.info import GAP, describe
-from streamer.chain import Piece
+from streamer.channels.corrections import Corrections
+from streamer.channels.declaration import declaration_of
 from streamer.chunk import Chunk, Floats, Gap, Marker
-from streamer.corrections import Corrections
-from streamer.declaration import declaration_of
+from streamer.engine.chain import Piece
 
 _READ_VALUES = 1 << 19
 

@@ -12,10 +12,10 @@ import numpy as np
 from sim.faults import Faults
 from sim.recording import Recording
 from sim.senders import Voice
-from streamer import lsl
-from streamer.chain import Piece, Source
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats, Marker
-from streamer.description import Description
+from streamer.engine.chain import Piece, Source
+from streamer.lsl import liblsl
 
 CHUNK_SECONDS = 0.02
 _LINGER = 1.0  # seconds. An inlet loses what it has not yet read when its outlet closes.
@@ -64,7 +64,7 @@ class Replay:
 
     def play(self, source: Source, stop: threading.Event) -> None:
         """Send each chunk when its last sample is due, until the end or `stop`."""
-        clock, rate = lsl.load().local_clock, self._description.rate
+        clock, rate = liblsl.load().local_clock, self._description.rate
         pace = 1 / (1 + 1e-6 * self._faults.drift)
         began = origin = 0.0
         for piece in _markers_first(source):
@@ -92,7 +92,7 @@ class Replay:
         self._outlets = []
 
     def _open(self) -> None:
-        pylsl, voice, rate = lsl.load(), self._voice, self._description.rate
+        pylsl, voice, rate = liblsl.load(), self._voice, self._description.rate
         kind = "MEG" if {"mag", "grad"} & set(self._description.types) else "EEG"
         info = pylsl.StreamInfo(
             self.name, kind, voice.channels, rate, voice.habits.values, self.source_id
@@ -103,7 +103,7 @@ class Replay:
             pylsl.StreamInfo(self.name, sibling, 3, 52, "float32", self.source_id)
             for sibling in voice.habits.siblings
         ]
-        samples = pylsl.StreamOutlet(info, max_buffered=lsl.queue_seconds(rate, voice.channels))
+        samples = pylsl.StreamOutlet(info, max_buffered=liblsl.queue_seconds(rate, voice.channels))
         self._outlets = [samples, *map(pylsl.StreamOutlet, others)]
 
     def _close_for_restart(self) -> None:

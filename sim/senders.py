@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from streamer.channels.declaration import declare, sending_scales
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats
-from streamer.declaration import declare, sending_scales
-from streamer.description import Description
 from streamer.errors import NeurotideError, suggest
 
 

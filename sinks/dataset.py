@@ -9,8 +9,8 @@ import xarray as xr
 
 from sinks.survey import Survey
 from sinks.wire import to_json
+from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.description import Description
 from streamer.result import Array, Result, Schema, Variable
 from streamer.sink import Sink, Summaries, stored
 

@@ -5,10 +5,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from streamer.channels.description import Description, Picks
+from streamer.channels.positions import place
 from streamer.chunk import Floats, Marker
-from streamer.description import Description, Picks
 from streamer.errors import NeurotideError
-from streamer.montage import place
 
 _MOST_BYTES = 2**31 - 2**24  # MATLAB's limit for one variable, less room for all but the samples
 _FEWEST = 8  # positions that fix a sphere well

@@ -7,8 +7,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from streamer.channels.labels import tidy_all
 from streamer.errors import NeurotideError, log
-from streamer.labels import tidy_all
 
 ENDINGS = (".fif", ".fif.gz", ".edf", ".vhdr")
 _EDF_LABEL = 16

@@ -5,9 +5,9 @@ from typing import Any
 
 from sinks.recorder import OWN_MARKERS
 from sinks.selection import column_names, select, width
-from streamer import lsl
-from streamer.declaration import MOST_CHANNELS
+from streamer.channels.declaration import MOST_CHANNELS
 from streamer.errors import NeurotideError, log
+from streamer.lsl import liblsl
 from streamer.result import Result, Schema
 from streamer.sink import Sink
 
@@ -42,7 +42,7 @@ class LslOut(Sink):
 
 
 def _outlet(name: str, source: str, schema: Schema, key: str) -> Any:
-    pylsl, variable, count = lsl.load(), schema.variables[key], width(schema, key)
+    pylsl, variable, count = liblsl.load(), schema.variables[key], width(schema, key)
     if not 0 < count <= MOST_CHANNELS:
         raise NeurotideError(
             f"'{name}' has {count} values in a row, and an LSL stream takes 1 to {MOST_CHANNELS}. "
@@ -58,7 +58,7 @@ def _outlet(name: str, source: str, schema: Schema, key: str) -> Any:
         info.set_channel_types(schema.attrs["channel_types"])
     units = schema.attrs["channel_units"] if is_signal else [variable.unit] * count
     info.set_channel_units([unit or "none" for unit in units])
-    return pylsl.StreamOutlet(info, max_buffered=lsl.queue_seconds(rate or 100.0, count))
+    return pylsl.StreamOutlet(info, max_buffered=liblsl.queue_seconds(rate or 100.0, count))
 
 
 def _push(outlet: Any, result: Result, key: str) -> None:

@@ -15,16 +15,16 @@ import numpy as np
 
 from sinks.wire import to_json
 from sinks.xdf_file import XdfFile, element, refusal
-from streamer import lsl
+from streamer.channels.declaration import UNDERSTOOD, parse_xml, to_element
 from streamer.chunk import Floats, Gap
-from streamer.connection import Connection
-from streamer.declaration import UNDERSTOOD, parse_xml, to_element
 from streamer.errors import NeurotideError, log
-from streamer.inlet import Inlet
+from streamer.formats.xdf import GAPS_TYPE, RECORDING_VERSION
+from streamer.lsl import liblsl
+from streamer.lsl.connection import Connection
+from streamer.lsl.inlet import Inlet
+from streamer.lsl.ring import Cursor
 from streamer.result import Result, Schema
-from streamer.ring import Cursor
 from streamer.sink import Sink
-from streamer.xdf import GAPS_TYPE, RECORDING_VERSION
 
 _WRITE_EVERY, _SYNC_EVERY, _OFFSET_EVERY, _BOUNDARY_EVERY = 0.2, 1.0, 5.0, 10.0  # seconds
 _CHUNK_VALUES = 1 << 18
@@ -77,7 +77,7 @@ class Recorder(Sink):
         self._later(self._follow, key, inlet, Cursor(inlet.ring, inlet.scales))
 
     def gap(self, key: object, position: int, gap: Gap) -> None:
-        self._later(self._write_gap, key, position, gap.lost, lsl.load().local_clock())
+        self._later(self._write_gap, key, position, gap.lost, liblsl.load().local_clock())
 
     def markers(self, key: object, connection: Connection, rows: Any, stamps: Floats) -> None:
         self._later(self._write_markers, key, connection, rows, stamps)
@@ -150,13 +150,13 @@ class Recorder(Sink):
             if skipped:
                 self.failure = f"The disk is too slow: {skipped} samples were not recorded."
                 log.error("%s Record to a local disk.", self.failure)
-                self._write_gap_of(track, track.count, -skipped, lsl.load().local_clock())
+                self._write_gap_of(track, track.count, -skipped, liblsl.load().local_clock())
             self._write(track, rows, stamps)
 
     def _write(self, track: _Track, rows: Any, stamps: Floats) -> None:
         if monotonic() > track.offset_due:
             offset = track.connection.offset if track.connection else 0.0
-            self._file.clock_offset(track.id, lsl.load().local_clock() - offset, offset)
+            self._file.clock_offset(track.id, liblsl.load().local_clock() - offset, offset)
             track.offset_due = monotonic() + _OFFSET_EVERY
         self._file.samples(track.id, rows, stamps)
         track.first, track.last = track.first if track.count else stamps[0], stamps[-1]

@@ -15,8 +15,8 @@ import numpy as np
 from sinks.dataset import TIME_ATTRS, Labeller, Rows, plain_attrs, root_attrs, variable_attrs
 from sinks.survey import Survey
 from sinks.wire import STATUS
+from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.description import Description
 from streamer.errors import NeurotideError, log
 from streamer.result import Array, Result, Schema, Variable
 from streamer.sink import Sink, Summaries, stored

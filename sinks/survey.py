@@ -8,8 +8,8 @@ import xarray as xr
 from scipy import fft
 
 from sinks.wire import to_json
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, join
-from streamer.description import Description
 
 _SPECTRUM_EVERY = 4  # seconds; a sample of them is as good, and costs the steps less
 _MOST_SIZES = 512

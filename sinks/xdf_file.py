@@ -11,7 +11,7 @@ import numpy as np
 
 from streamer.chunk import Floats
 from streamer.errors import NeurotideError
-from streamer.xdf import BOUNDARY_MARK, MAGIC, PENDING, Tag
+from streamer.formats.xdf import BOUNDARY_MARK, MAGIC, PENDING, Tag
 
 
 class XdfFile:

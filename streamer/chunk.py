@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.description import Picks
+from streamer.channels.description import Picks
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.channels.description import Description
 from streamer.chunk import Floats
-from streamer.description import Description
 
 Array = NDArray[Any]
 

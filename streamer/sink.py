@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.description import Description
 from streamer.result import Result, Schema
 
 if TYPE_CHECKING:

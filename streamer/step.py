@@ -25,8 +25,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from msgspec import Meta
 
+from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.description import Description
 from streamer.errors import NeurotideError, suggest
 from streamer.result import Result, Schema
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from streamer import lsl
+from streamer.lsl import liblsl
 
 _scratch = tempfile.TemporaryDirectory(prefix="neurotide-tests-")
 _config = Path(_scratch.name) / "lsl_api.cfg"
-_config.write_text(lsl.THIS_MACHINE)
+_config.write_text(liblsl.THIS_MACHINE)
 os.environ["LSLAPICFG"] = str(_config)
 os.environ.setdefault("NEUROTIDE_CACHE", str(Path(_scratch.name) / "cache"))
 os.environ["QT_QPA_PLATFORM"] = "offscreen"

@@ -5,10 +5,10 @@ from collections import Counter
 import numpy as np
 
 from sinks.dataset import Collector
-from streamer import lsl
+from streamer.lsl import liblsl
 from tests.support import unique
 
-pylsl = lsl.load()
+pylsl = liblsl.load()
 PASS = [{"use": "pick", "channels": "all", "publish": True}]
 
 

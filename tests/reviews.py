@@ -10,7 +10,7 @@ from sim.recording import Recording, open_recording
 from sinks.detections import read_detections
 from sinks.judgements import Judgements
 from sinks.results_file import ResultsFile
-from streamer.corrections import Corrections
+from streamer.channels.corrections import Corrections
 from streamer.result import Result, Schema, Variable, channel_attrs
 from streamer.step import Step
 from tests.support import make_raw

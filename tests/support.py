@@ -18,8 +18,8 @@ from neurotide.pipeline import load
 from sim.info import describe
 from sinks.dataset import Collector
 from streamer.chunk import Chunk, Gap
-from streamer.engine import Engine
-from streamer.live import Live
+from streamer.engine.core import Engine
+from streamer.engine.live import Live
 
 # Chunk sizes to cycle through: empty ones, single samples, and some longer than a second.
 chunkings = st.lists(st.sampled_from([0, 0, 1, 2, 3, 7, 20, 61, 250, 1300]), min_size=1).filter(

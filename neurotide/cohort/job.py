@@ -20,7 +20,7 @@ from neurotide.pipeline import load
 from sim.recording import open_recording
 from sinks.judgements import set_aside
 from sinks.results_file import ResultsFile, attributes
-from streamer.corrections import Corrections
+from streamer.channels.corrections import Corrections
 from streamer.errors import NeurotideError, log
 
 

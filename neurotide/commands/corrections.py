@@ -12,7 +12,7 @@ from typer import Option
 from streamer.errors import NeurotideError
 
 if TYPE_CHECKING:
-    from streamer.corrections import Corrections
+    from streamer.channels.corrections import Corrections
 
 
 def _flag(name: str, metavar: str, text: str) -> Any:
@@ -54,7 +54,7 @@ class Flags:
         }
 
     def parse(self) -> "Corrections":
-        from streamer.corrections import Corrections
+        from streamer.channels.corrections import Corrections
 
         sensors = None
         if self.sensors:

@@ -41,9 +41,9 @@ def _packages() -> str:
 def _liblsl() -> str:
     import secrets
 
-    from streamer import lsl
+    from streamer.lsl import liblsl
 
-    pylsl = lsl.load()
+    pylsl = liblsl.load()
     source_id = f"neurotide-doctor-{secrets.token_hex(4)}"
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo("doctor", "Markers", 1, 0, "string", source_id))
     found = pylsl.resolve_byprop("source_id", source_id, timeout=3.0)
@@ -51,10 +51,10 @@ def _liblsl() -> str:
     if not found:
         raise NeurotideError(
             "It cannot find a stream of its own. Let the firewall pass UDP and TCP ports 16571 to "
-            f"16635. {lsl.scope()}"
+            f"16635. {liblsl.scope()}"
         )
     major, minor = divmod(pylsl.library_version(), 100)
-    return f"{major}.{minor}, and it finds a test stream. {lsl.scope()}"
+    return f"{major}.{minor}, and it finds a test stream. {liblsl.scope()}"
 
 
 def _zeromq() -> str:

@@ -87,8 +87,8 @@ def export(
     from neurotide.registry import step_class
     from processors.emsica.model import columns_of, load_model, steps_before
     from sinks.eeglab import write_set
+    from streamer.channels.description import Description
     from streamer.chunk import Marker
-    from streamer.description import Description
     from streamer.step import SignalStep
 
     if output.suffix != ".set":

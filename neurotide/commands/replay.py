@@ -12,8 +12,8 @@ from neurotide.commands.options import Fault, Like, Network, Speed, StreamName, 
 from neurotide.console import check_positive, say, stop_on_interrupt
 
 if TYPE_CHECKING:
-    from streamer.chain import Source
-    from streamer.description import Description
+    from streamer.channels.description import Description
+    from streamer.engine.chain import Source
 
 
 @with_flags
@@ -52,9 +52,9 @@ def send(
     """Stream a source until its end or Ctrl-C."""
     from sim.faults import Faults
     from sim.replay import Replay
-    from streamer import lsl
+    from streamer.lsl import liblsl
 
-    lsl.load(network)
+    liblsl.load(network)
     sender = Replay(description, description.name, speed, like, Faults.parse(faults or ()))
     stop = threading.Event()
     with stop_on_interrupt(stop, lambda: True):

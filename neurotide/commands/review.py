@@ -15,7 +15,7 @@ from neurotide.console import say
 from streamer.errors import NeurotideError, log
 
 if TYPE_CHECKING:
-    from streamer.corrections import Corrections
+    from streamer.channels.corrections import Corrections
 
 _TASK = "Looking for spikes"
 

@@ -84,7 +84,7 @@ def run(
     from sinks.address import DEFAULT_ADDRESS
     from sinks.publisher import Publisher
     from sinks.viewer.probe import why_no_window
-    from streamer import lsl
+    from streamer.lsl import liblsl
 
     steps = load(pipeline)
     if display and not any(step.use == "feedback" for step in steps):
@@ -98,7 +98,7 @@ def run(
         recording = open_recording(file, flags.parse(), stream, duration=duration)
         source, duration = Sender.of(recording, speed), None
     corrections = {} if file else flags.per_stream(streams)
-    lsl.load(network, host or ())
+    liblsl.load(network, host or ())
     curve.use(keys)
     default = DEFAULT_ADDRESS.replace("127.0.0.1", "0.0.0.0") if network else DEFAULT_ADDRESS
     session = Session(

@@ -7,8 +7,8 @@ from typer import Argument
 from neurotide.commands.corrections import Flags, with_flags
 from neurotide.commands.options import Hosts, Network, Timeout
 from neurotide.console import check_positive, console, say
+from streamer.channels.units import usual_unit
 from streamer.errors import NeurotideError, log
-from streamer.units import usual_unit
 
 _LISTEN = 3.0  # seconds
 
@@ -26,9 +26,9 @@ def streams(
 ) -> None:
     """List the streams that LSL can see, or show what neurotide makes of one."""
     check_positive(timeout=timeout)
-    from streamer import lsl
+    from streamer.lsl import liblsl
 
-    lsl.load(network, host or ())
+    liblsl.load(network, host or ())
     if name is not None:
         _inspect(name, timeout, flags)
         return
@@ -41,13 +41,13 @@ def streams(
             info.hostname(),
             info.source_id(),
         ]
-        for info in lsl.in_sight(2.0 if network else 1.0)
+        for info in liblsl.in_sight(2.0 if network else 1.0)
     ]
     if rows:
         _table(["name", "type", "channels", "rate", "host", "source id"], rows)
     else:
         say("No stream is in sight. Start the amplifier's LSL program, or `neurotide simulate`.")
-    say(lsl.scope())
+    say(liblsl.scope())
 
 
 def _inspect(name: str, timeout: float, flags: Flags) -> None:
@@ -56,16 +56,16 @@ def _inspect(name: str, timeout: float, flags: Flags) -> None:
 
     import numpy as np
 
-    from streamer import lsl
+    from streamer.channels.positions import place
+    from streamer.channels.unit_check import amplitudes, doubts
     from streamer.chunk import Chunk
-    from streamer.inlet import Inlet
-    from streamer.mending import Mender
-    from streamer.montage import place
-    from streamer.plausibility import amplitudes, doubts
-    from streamer.reader import Counts, Reader
-    from streamer.shifts import Shifts
+    from streamer.engine.bad_samples import Mender
+    from streamer.lsl import liblsl
+    from streamer.lsl.chunking import Counts, Reader
+    from streamer.lsl.foreign_clocks import Shifts
+    from streamer.lsl.inlet import Inlet
 
-    info = (lsl.find([name], [], timeout, threading.Event()) or [])[0]
+    info = (liblsl.find([name], [], timeout, threading.Event()) or [])[0]
     inlet, counts, pieces = Inlet(info, Shifts(), flags.parse()), Counts(), list[object]()
     description, reader = inlet.description, Reader(inlet, counts, None)
     reader.feed = pieces.append

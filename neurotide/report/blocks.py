@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from streamer.units import usual_unit
+from streamer.channels.units import usual_unit
 
 MOST_ROWS = 400
 _LONGEST_CELL = 300

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from neurotide.report import plots
 from neurotide.report.blocks import Picture, short
 from neurotide.report.results import Group
-from streamer.montage import from_above, place
+from streamer.channels.positions import from_above, place
 from streamer.result import Array
 
 _FEWEST = 8  # sensors that make a map

@@ -8,7 +8,7 @@ from pathlib import Path
 from neurotide.cohort.inputs import name_outputs
 from neurotide.report.results import opened
 from neurotide.review.pairing import outweigh, stored_corrections
-from streamer.corrections import Corrections
+from streamer.channels.corrections import Corrections
 from streamer.errors import NeurotideError
 
 

@@ -10,7 +10,7 @@ from neurotide.review.likeness import Unlike, compare
 from sim.recording import Recording, open_recording
 from sinks.detections import read_detections
 from sinks.judgements import Judgements
-from streamer.corrections import Corrections
+from streamer.channels.corrections import Corrections
 from streamer.errors import NeurotideError, log
 
 _KEPT = ("labels", "types", "units", "rate", "bads")  # positions change no trace

@@ -9,8 +9,8 @@ import numpy as np
 from processors.bands.skeletons import dominance
 from processors.bands.transform import Indices, Singles, Transform
 from processors.bands.wavelets import LOOK_AHEAD
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats, Mask
-from streamer.description import Description
 from streamer.errors import NeurotideError
 from streamer.result import Result, Schema, Variable, channel_attrs
 from streamer.step import Context, Positive, Step, setting

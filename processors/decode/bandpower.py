@@ -6,8 +6,8 @@ import numpy as np
 
 from processors.decode.model import Model
 from processors.signal.filter import Filter
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats
-from streamer.description import Description
 from streamer.errors import NeurotideError
 from streamer.step import Context
 

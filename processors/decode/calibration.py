@@ -10,8 +10,8 @@ from processors.decode.lessons import Timing, learn
 from processors.decode.model import Model
 from processors.decode.training import LEAST_TRIALS, Example, cross_validate
 from processors.epochs.cues import Cue
+from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.description import Description
 from streamer.errors import NeurotideError, log
 from streamer.step import MARKER_PATIENCE
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats
-from streamer.description import Description
 from streamer.errors import NeurotideError
 
 _MAINS = (50.0, 60.0)

@@ -7,10 +7,10 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from streamer.description import Description, Picks
+from streamer.channels.description import Description, Picks
 from streamer.errors import NeurotideError, listed
+from streamer.formats.text import decode_text
 from streamer.step import Positive
-from streamer.text import decode_text
 
 FORMAT, VERSION = "neurotide decoder", 1
 _RATE_TOLERANCE = 1e-3

@@ -15,8 +15,8 @@ from processors.decode.model import Model
 from processors.decode.scoring import Scoring
 from processors.epochs.cues import Cue, CuedStep, Cues
 from processors.epochs.trials import BAD_SAMPLE, Length, Trial, Trials
+from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.description import Description
 from streamer.errors import NeurotideError, listed, log
 from streamer.history import window_stops
 from streamer.result import Array, Result, Schema, Variable, channel_attrs

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from processors.head import Cortex
-from streamer.description import Description, Picks
+from streamer.channels.description import Description, Picks
 from streamer.errors import NeurotideError, listed
 from streamer.result import Array, Variable
 

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from processors.emsica.model import columns_of, load_model
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats
-from streamer.description import Description
 from streamer.errors import NeurotideError, listed, log
 from streamer.result import Array, Result
 from streamer.step import Context, SignalStep, setting

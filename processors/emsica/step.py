@@ -19,10 +19,10 @@ from processors.emsica.model import (
     typed,
 )
 from processors.head import load_head
+from streamer.channels.description import Description
+from streamer.channels.positions import place
 from streamer.chunk import Chunk
-from streamer.description import Description
 from streamer.errors import NeurotideError, listed, log
-from streamer.montage import place
 from streamer.result import Array, Result, Schema, Variable, channel_attrs
 from streamer.step import Context, Count, Positive, Step, setting
 

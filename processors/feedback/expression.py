@@ -12,9 +12,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.description import Picks
+from streamer.channels.description import Picks
+from streamer.channels.labels import tidy
 from streamer.errors import NeurotideError, listed, suggest
-from streamer.labels import tidy
 from streamer.result import Schema
 from streamer.step import Context
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from processors.fns.kernels import Indices
-from streamer.description import Description
+from streamer.channels.description import Description
 from streamer.errors import NeurotideError
 
 Pair = tuple[str, str] | str  # a lone name is let in, to be refused in better words

@@ -16,8 +16,8 @@ from processors.fns.pairs import Pair, choose
 from processors.fns.sizes import check_memory, in_seconds, samples, size_for
 from processors.fns.spectrum import Spectrum
 from processors.fns.trials import Average, Cues
+from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.description import Description
 from streamer.errors import NeurotideError, log
 from streamer.history import History, window_stops
 from streamer.result import Array, Result, Schema, Variable, channel_attrs

@@ -16,10 +16,10 @@ from processors.head.cortex import Cortex, Indices
 from processors.head.sensors import MEG_TYPES, Sensors, place_sensors
 from processors.head.surfaces import as_cortex
 from processors.head.template import Singles
+from streamer.channels.description import Description
+from streamer.channels.labels import tidy_all
 from streamer.chunk import Floats
-from streamer.description import Description
 from streamer.errors import NeurotideError, log
-from streamer.labels import tidy_all
 
 # Brainstorm's x points to the nose and its y to the left ear. Rows are those axes in our frame.
 _TO_HEAD = np.array([[0.0, 1, 0], [-1, 0, 0], [0, 0, 1]])

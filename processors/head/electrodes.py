@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from streamer.channels.description import Description
+from streamer.channels.positions import standard_positions
 from streamer.chunk import Floats
-from streamer.description import Description
 from streamer.errors import log
-from streamer.montage import standard_positions
 
 _CENTRE, _RADIUS = np.array([0.0, 0.015, 0.045]), 0.095  # m, of a cap in the head frame
 _RADII = (0.04, 0.16)  # an electrode of any head lies this far from that centre

@@ -11,9 +11,9 @@ import numpy as np
 from processors.head.cortex import Cortex, folding
 from processors.head.sensors import Sensors, place_sensors
 from processors.head.template import Singles
-from streamer.description import Description
+from streamer.channels.description import Description
+from streamer.channels.labels import tidy_all
 from streamer.errors import NeurotideError, log
-from streamer.labels import tidy_all
 
 _MOVED = 0.01  # m
 

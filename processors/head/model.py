@@ -11,7 +11,7 @@ from processors.head.cortex import Cortex
 from processors.head.forward import read_head
 from processors.head.sensors import FEWEST, Sensors, place_sensors
 from processors.head.template import Conductor, Singles
-from streamer.description import Description
+from streamer.channels.description import Description
 
 
 @dataclass(frozen=True, eq=False)

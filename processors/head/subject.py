@@ -9,8 +9,8 @@ from typing import Any
 import mne
 import numpy as np
 
+from streamer.channels.positions import standard_positions
 from streamer.errors import NeurotideError, listed, log
-from streamer.montage import standard_positions
 
 _FEWEST_INSIDE = 0.5  # share of the cortex that must lie within the BEM
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import signal
 
 from processors.signal.filter import Filter
+from streamer.channels.description import Description
 from streamer.chunk import Floats
-from streamer.description import Description
 from streamer.step import Context
 
 MAINS = (50.0, 60.0)

@@ -18,8 +18,8 @@ from processors.quality.filters import (
     quick_sections,
     slow_sections,
 )
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats
-from streamer.description import Description
 from streamer.errors import NeurotideError
 
 Flags = NDArray[np.uint8]

@@ -7,8 +7,8 @@ import numpy as np
 from processors.quality.artefacts import Artefacts, has
 from processors.quality.filters import mains_within
 from processors.quality.monitor import FAST, SLOW, Flag, Monitor
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats, Mask
-from streamer.description import Description
 from streamer.history import History, window_stops
 from streamer.result import Array, Result, Schema, Variable, channel_attrs
 from streamer.step import Context, Positive, Step, setting

@@ -7,8 +7,8 @@ import numpy as np
 from msgspec import Meta
 from numba import njit
 
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats, Mask
-from streamer.description import Description
 from streamer.errors import NeurotideError
 from streamer.step import Context, Positive, SignalStep, setting
 

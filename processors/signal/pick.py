@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.description import Description
 from streamer.errors import NeurotideError
 from streamer.step import Context, SignalStep, setting
 

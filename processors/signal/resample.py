@@ -5,10 +5,10 @@ from dataclasses import MISSING, dataclass, replace
 
 import numpy as np
 
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, join
-from streamer.description import Description
+from streamer.clock.interpolation import Interpolator
 from streamer.errors import NeurotideError
-from streamer.interpolation import Interpolator
 from streamer.step import Context, Positive, SignalStep, setting
 
 # A Kaiser-windowed sinc, in periods of the lower rate: flat to 0.4 of that rate, and 65 dB down

@@ -10,8 +10,8 @@ from scipy.stats import kurtosis
 from processors.spikes.fields import Layout
 from processors.spikes.morphology import EARLIEST, NUDGE, Morphology
 from processors.spikes.scanner import APART, Block, Scanner, Spike
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats, Mask
-from streamer.description import Description
 from streamer.errors import log
 from streamer.history import History
 

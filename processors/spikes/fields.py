@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from streamer.channels.description import Description
+from streamer.channels.positions import place, standard_positions
 from streamer.chunk import Floats
-from streamer.description import Description
-from streamer.montage import place, standard_positions
 
 _MEG, _IMPLANTED = ("mag", "grad", "meg"), ("seeg", "ecog", "dbs")
 _NEAR = 0.045  # metres. Through the skull no cortical source shows at only one of two such sites.

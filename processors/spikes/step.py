@@ -12,8 +12,8 @@ from processors.spikes.groups import Groups
 from processors.spikes.morphology import Morphology
 from processors.spikes.scanner import Detector, Spike
 from processors.spikes.wavelet import WaveletDetector
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats
-from streamer.description import Description
 from streamer.errors import NeurotideError, listed, log
 from streamer.result import Result, Schema, Variable, channel_attrs
 from streamer.step import Context, Positive, Step, setting

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from processors.spikes.peaks.candidates import OPENING
 from processors.spikes.peaks.judge import ONE, Peak, Peaks
 from processors.spikes.scanner import Spike
+from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.description import Description
 
 THRESHOLD = 7.0
 ODDS = 3.0  # the network's log-odds at which the score is `THRESHOLD`

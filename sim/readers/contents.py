@@ -10,8 +10,8 @@ import mne
 import numpy as np
 
 from sim.info import GAP
+from streamer.channels.declaration import Declaration
 from streamer.chunk import Floats
-from streamer.declaration import Declaration
 from streamer.errors import NeurotideError, listed, log
 
 LONGEST_GAPS = 7 * 86400.0  # seconds, in all

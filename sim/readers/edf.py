@@ -14,10 +14,10 @@ import numpy as np
 
 from sim.readers.contents import Axis, Contents, Note, check_markers
 from sim.readers.edf_header import Channel, Header, read_header, text_of
+from streamer.channels.declaration import Entry, interpret
+from streamer.channels.labels import type_from_label
 from streamer.chunk import Floats
-from streamer.declaration import Entry, interpret
 from streamer.errors import NeurotideError, listed, log
-from streamer.labels import type_from_label
 
 _TIMING = re.compile(rb"([-+]\d{1,12}(?:\.\d*)?)(?:\x15(\d{0,12}(?:\.\d+|(?<=\d)\.)?))?")
 _NOT_ELECTRODES = re.compile(r"POL (DC\d+|\$.*)")  # Nihon Kohden's inputs and marks
@@ -113,7 +113,7 @@ class _Records:
         self._triggers = [type_from_label(channel.label) == "stim" for channel in channels]
         self._interpolate: Any = None
         if any(channel.samples < self._most for channel in channels):
-            from streamer.interpolation import Interpolator
+            from streamer.clock.interpolation import Interpolator
 
             self._interpolate = Interpolator(1.0, 16, 0.5, np.empty(0, np.intp))
 

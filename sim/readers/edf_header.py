@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from streamer.declaration import MOST_CHANNELS
+from streamer.channels.declaration import MOST_CHANNELS
 from streamer.errors import log
 
 _FIELDS = {

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sim.readers.contents import Axis, Contents
+from streamer.channels.declaration import MOST_CHANNELS, Entry, interpret
 from streamer.chunk import Floats
-from streamer.declaration import MOST_CHANNELS, Entry, interpret
 from streamer.errors import NeurotideError, listed
 
 _RATE = re.compile(r"fs|sf|sfreq|srate|fsample|rate|sampl(e|ing)_?(rate|freq(uency)?)", re.I)

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 
 from streamer.errors import NeurotideError
-from streamer.text import encoding_of
-from streamer.xdf import MAGIC
+from streamer.formats.text import encoding_of
+from streamer.formats.xdf import MAGIC
 
 _MARKS = {
     "xdf": re.escape(MAGIC),

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median, minimum_filter1d
 
 from streamer.chunk import Floats
-from streamer.clockfit import level_of
+from streamer.clock.stamp_fit import level_of
 
 Gaps = dict[int, int]  # samples lost, by the sample that follows
 

@@ -19,11 +19,11 @@ from sim.readers.table_columns import Columns, find_columns, values_of
 from sim.readers.table_counter import Counter
 from sim.readers.table_layout import Layout, find_layout, sideways
 from sim.readers.table_rows import Parser, Rows, code_of
+from streamer.channels.declaration import Entry, interpret
+from streamer.channels.labels import VOLTAGE_TYPES
 from streamer.chunk import Floats
-from streamer.declaration import Entry, interpret
 from streamer.errors import NeurotideError, listed, log
-from streamer.labels import VOLTAGE_TYPES
-from streamer.text import TextFile
+from streamer.formats.text import TextFile
 
 _SLOWEST = 10.0  # Hz. Below it, times without a unit are more likely not seconds.
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from sim.readers.table_cells import is_clock, is_missing, is_number, number
 from sim.readers.table_layout import Layout
+from streamer.channels.declaration import Entry
+from streamer.channels.labels import type_from_label
+from streamer.channels.units import to_si
 from streamer.chunk import Floats
-from streamer.declaration import Entry
 from streamer.errors import NeurotideError, listed, log
-from streamer.labels import type_from_label
-from streamer.units import to_si
 
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1.0),

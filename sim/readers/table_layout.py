@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from sim.readers.recognise import unknown
 from sim.readers.table_cells import is_clock, is_comment, is_missing, is_number, marks_in
-from streamer.declaration import MOST_CHANNELS
+from streamer.channels.declaration import MOST_CHANNELS
+from streamer.channels.units import to_si
 from streamer.errors import NeurotideError
-from streamer.units import to_si
 
 _SEPARATORS = ("\t", ";", "|", ", ", ",", " ")
 _SAMPLE_CELLS = 20_000

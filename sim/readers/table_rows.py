@@ -19,7 +19,7 @@ from sim.readers.table_columns import Columns
 from sim.readers.table_layout import Layout, split
 from streamer.chunk import Floats
 from streamer.errors import NeurotideError
-from streamer.text import Lines
+from streamer.formats.text import Lines
 
 
 class Rows(NamedTuple):

@@ -9,11 +9,11 @@ import numpy as np
 
 from sim.info import GAP, describe
 from sim.readers.contents import Axis, Contents, FileRaw, Note
+from streamer.channels.declaration import Declaration, Entry, interpret
+from streamer.channels.labels import VOLTAGE_TYPES, type_from_label
+from streamer.channels.units import to_si
 from streamer.chunk import Floats
-from streamer.declaration import Declaration, Entry, interpret
 from streamer.errors import NeurotideError, log
-from streamer.labels import VOLTAGE_TYPES, type_from_label
-from streamer.units import to_si
 
 _CUT = "%s is cut short: %d of its %d samples are read."
 _JOINS = ("boundary", "EDGE boundary", "New Segment/")  # of EEGLAB, MNE and BrainVision

@@ -12,13 +12,13 @@ import numpy as np
 from sim.readers.contents import Contents, Note, check_markers, check_rate
 from sim.readers.xdf_scan import Stream, scan
 from sim.readers.xdf_signal import Signal
+from streamer.channels.declaration import UNDERSTOOD, Declaration, interpret
+from streamer.channels.labels import BRAIN_TYPES, VOLTAGE_TYPES, type_named
 from streamer.chunk import Floats
-from streamer.declaration import UNDERSTOOD, Declaration, interpret
+from streamer.clock.merge import interpolator, merged
 from streamer.errors import NeurotideError, listed, log, suggest
-from streamer.labels import BRAIN_TYPES, VOLTAGE_TYPES, type_named
-from streamer.markers import Labeller
-from streamer.merge import interpolator, merged
-from streamer.xdf import GAPS_TYPE, RECORDING_VERSION
+from streamer.formats.xdf import GAPS_TYPE, RECORDING_VERSION
+from streamer.lsl.marker_stream import Labeller
 
 
 def open_xdf(path: Path, names: Sequence[str], rate: float | None) -> Contents:

@@ -10,8 +10,8 @@ import numpy as np
 from sim.readers.contents import Axis
 from sim.readers.stamps import Stamps
 from sim.readers.xdf_scan import Stream
+from streamer.channels.declaration import read_declaration
 from streamer.chunk import Floats
-from streamer.declaration import read_declaration
 
 _CLOCK_RESET = 0.5  # seconds by which an offset changes when a clock was set anew
 _KNOT_SPACING = 0.25  # seconds
@@ -89,7 +89,7 @@ class Signal:
 
     def _follow_clock(self, file: BinaryIO) -> tuple[Floats, Floats]:
         """Positions and times as the run had them."""
-        from streamer.clock import Clock
+        from streamer.clock.gap_detection import Clock
 
         clock = Clock(rate := self.description.rate)
         held, position = np.empty(0), 0

@@ -8,9 +8,9 @@ import mne
 import numpy as np
 
 from sim.info import describe
-from streamer.chain import Piece
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats, Marker
-from streamer.description import Description
+from streamer.engine.chain import Piece
 from streamer.result import Result
 
 

@@ -6,8 +6,8 @@ import mne
 import numpy as np
 from scipy import signal
 
+from streamer.channels.positions import standard_positions
 from streamer.chunk import Floats
-from streamer.montage import standard_positions
 
 CAP_32 = (  # noqa: SIM905 (a cap reads better in rows)
     "Fp1 Fp2 AF3 AF4 F7 F3 Fz F4 F8 FC5 FC1 FC2 FC6 T7 C3 Cz C4 T8 CP5 CP1 CP2 CP6 "

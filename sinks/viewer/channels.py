@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from streamer.channels.positions import place
 from streamer.chunk import Floats
-from streamer.montage import place
 from streamer.result import Schema
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from sinks.viewer.channels import Channels
 from sinks.viewer.envelope import quantile
+from streamer.channels.units import usual_unit
 from streamer.result import Array
-from streamer.units import usual_unit
 
 _LADDER = (1, 1.5, 2, 3, 5, 7)
 _ROOM = 3.5  # row distance over a typical channel's excursion

@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from sinks.viewer import style
 from sinks.viewer.style import Colours
+from streamer.channels.positions import from_above
 from streamer.chunk import Floats, Mask
-from streamer.montage import from_above
 from streamer.result import Array
 
 _REACH = 0.55  # head radii from a sensor, beyond which a map stays blank

@@ -2,7 +2,7 @@ import numpy as np
 
 from neurotide.pipeline import load
 from sim import scenarios
-from streamer.engine import Engine
+from streamer.engine.core import Engine
 from streamer.sink import Sink
 
 

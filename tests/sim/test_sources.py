@@ -13,8 +13,8 @@ from neurotide import NeurotideError
 from sim import scenarios
 from sim.recording import Recording
 from sim.replay import Replay, looped
-from streamer import lsl
 from streamer.chunk import Chunk, Gap, Marker
+from streamer.lsl import liblsl
 from tests.support import make_raw, unique
 
 
@@ -58,7 +58,7 @@ def test_markers_and_gaps_count_from_the_first_sample_of_a_cropped_recording():
 
 
 def test_three_loops_arrive_whole_with_even_stamps_and_not_early():
-    pylsl, values = lsl.load(), np.arange(1003) * 1e-6
+    pylsl, values = liblsl.load(), np.arange(1003) * 1e-6
     raw = make_raw(values, 1000, ["Cz"]).set_annotations(mne.Annotations([0], [0], ["start"]))
     recording = Recording(raw)
     replay = Replay(recording.description, unique(), speed=10)

@@ -15,9 +15,9 @@ from sinks.address import ANY_FREE_PORT
 from sinks.lsl_out import LslOut
 from sinks.osc import OscOut
 from sinks.publisher import Publisher
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Marker
-from streamer.description import Description
-from streamer.engine import Engine
+from streamer.engine.core import Engine
 from streamer.result import Result, Schema, Variable
 from streamer.step import Step
 from tests.outlets import pylsl

@@ -15,7 +15,7 @@ from neurotide import NeurotideError
 from sinks.export import export
 from sinks.recorder import Recorder
 from sinks.xdf_file import XdfFile, element
-from streamer.corrections import Corrections
+from streamer.channels.corrections import Corrections
 from tests.outlets import PASS, Amplifier, Keeper, marker_outlet
 from tests.support import FREE, assert_same, make_raw, read_until, running, started, wait_until
 

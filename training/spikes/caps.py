@@ -10,7 +10,7 @@ from sim.cortical import meg_info
 from sim.info import describe
 from sim.scenarios._eeg import cap_info
 from sim.scenarios.spikes import CAP_64
-from streamer.montage import standard_positions
+from streamer.channels.positions import standard_positions
 
 SITES = [*CAP_64, "Fpz", "Iz", "T9", "T10"]
 _CENTRE = np.array([0.0, 0.015, 0.04])

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 from benchmarks import _epilepsy as sets
-from streamer.montage import OLD_NAMES
+from streamer.channels.positions import OLD_NAMES
 from training.spikes.caps import SITES
 
 # For each clip: the band (Hz), the least seconds between discharges, the least share of the

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from streamer.description import Description
+from streamer.channels.description import Description
 from training.spikes import recorded, waves
 from training.spikes.caps import SITES, Cap, Contacts, Helmet, log_uniform, mirrored, some_of
 

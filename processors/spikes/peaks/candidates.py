@@ -11,8 +11,8 @@ from scipy.ndimage import maximum_filter1d
 from processors.spikes.peaks.background import Background, Frames, Levels, Sums, plain_size
 from processors.spikes.scanner import APART, Block, Scanner, Stretch
 from processors.spikes.transform import SCALES
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats, Mask
-from streamer.description import Description
 from streamer.errors import log
 from streamer.history import History
 

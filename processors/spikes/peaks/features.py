@@ -11,8 +11,8 @@ from processors.spikes.fields import Layout
 from processors.spikes.morphology import SMOOTH_HZ, Morphology, filtered, low_pass
 from processors.spikes.peaks.candidates import Candidate, Finder
 from processors.spikes.transform import SCALES, mexican_hats
+from streamer.channels.description import Description
 from streamer.chunk import Floats
-from streamer.description import Description
 
 Singles = NDArray[np.float32]
 

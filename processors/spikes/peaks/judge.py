@@ -9,8 +9,8 @@ from processors.spikes.peaks import network
 from processors.spikes.peaks.candidates import LEAST, Candidate, Finder
 from processors.spikes.peaks.features import Describer, Features
 from processors.spikes.scanner import Spike, Stretch
+from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.description import Description
 
 ONE = 0.2  # seconds. Peaks that lie closer belong to one discharge.
 _NUDGE = 0.008  # seconds by which a peak may move from the network's grid to the signal's

@@ -11,8 +11,8 @@ from processors.spikes.peaks.candidates import OPENING
 from processors.spikes.peaks.judge import ONE, Peak, Peaks
 from processors.spikes.scanner import Spike
 from processors.spikes.spikenet.probability import Probability
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats
-from streamer.description import Description
 
 THRESHOLD = 0.43  # the paper's
 _WITHIN = 0.25  # seconds from a peak to the middle of the windows whose probability is its own

@@ -11,11 +11,11 @@ from processors.signal.resample import Resample
 from processors.spikes.spikenet.network import WINDOW, Network
 from processors.spikes.spikenet.weights import read_weights
 from processors.spikes.transform import MAINS
+from streamer.channels.description import Description, Picks
+from streamer.channels.positions import OLD_NAMES
 from streamer.chunk import Chunk, Floats
-from streamer.description import Description, Picks
 from streamer.errors import NeurotideError
 from streamer.history import History
-from streamer.montage import OLD_NAMES
 from streamer.step import Context
 
 RATE, HOP = 128.0, 4  # samples a second, and from one window to the next

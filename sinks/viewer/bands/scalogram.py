@@ -9,9 +9,9 @@ from sinks.viewer.bands.strip import BLANK, Strip
 from sinks.viewer.keys import ColourBar
 from sinks.viewer.rolling import Rolling
 from sinks.viewer.view import View
+from streamer.channels.units import usual_unit
 from streamer.chunk import Floats
 from streamer.result import Array, Schema
-from streamer.units import usual_unit
 
 SKELETONS = (style.VERMILION, style.PAPER, style.INK)  # by rank
 SHADES = BLANK - len(SKELETONS)  # colour indices for energy; those of the skeletons follow

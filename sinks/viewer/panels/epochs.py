@@ -14,9 +14,9 @@ from sinks.viewer.keys import ColourBar, Legend
 from sinks.viewer.panel import Panel
 from sinks.viewer.panels.epochs_parts import Scalps, colour_of, tally
 from sinks.viewer.scalp import ScalpMap
+from streamer.channels.units import usual_unit
 from streamer.chunk import Floats
 from streamer.result import Array
-from streamer.units import usual_unit
 
 _MOST_TRIALS, _MOST_VALUES = 40, 1 << 24
 _MOST_CURVES, _MOST_MAPS = 8, 4

@@ -14,10 +14,10 @@ from sinks.viewer import plots, style
 from sinks.viewer.keys import Legend
 from sinks.viewer.panel import Panel
 from sinks.viewer.rolling import Rolling
+from streamer.channels.units import usual_unit
 from streamer.chunk import Floats
 from streamer.errors import listed
 from streamer.result import Array
-from streamer.units import usual_unit
 
 _SHADES = {"": style.PAPER, "rewarded": "#bfe6d8", "inhibited": "#f8e3b0", "artefact": "#d9dde3"}
 _PHASES = {"baseline": style.MUTED, "train": style.BLUE, "rest": style.SKY, "end": style.SKY}

@@ -14,10 +14,10 @@ from sinks.viewer.keys import Legend
 from sinks.viewer.panel import Panel
 from sinks.viewer.rolling import Rolling
 from sinks.viewer.scalp import Scalp, ScalpMap
+from streamer.channels.units import usual_unit
 from streamer.chunk import Floats
 from streamer.errors import listed
 from streamer.result import Array
-from streamer.units import usual_unit
 
 # The state of a channel is the last of these that holds.
 STATES = {

@@ -7,8 +7,8 @@ from sinks.viewer.review.filters import Filters
 from sinks.viewer.review.montages import Montage, Trace
 from sinks.viewer.review.paper import Paper
 from sinks.viewer.scalp import Scalp, ScalpMap
-from streamer.montage import place
-from streamer.units import usual_unit
+from streamer.channels.positions import place
+from streamer.channels.units import usual_unit
 
 _FEWEST = 8  # sensors that make a map
 

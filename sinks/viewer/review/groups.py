@@ -10,8 +10,8 @@ from sinks.detections import Detections
 from sinks.judgements import ACCEPTED, REJECTED, UNJUDGED, Judgements
 from sinks.viewer import style
 from sinks.viewer.review.marks import SIGNS
+from streamer.channels.units import usual_unit
 from streamer.result import Array
-from streamer.units import usual_unit
 
 _PICTURE = QSize(104, 66)
 

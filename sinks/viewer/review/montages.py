@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamer.channels.description import Description
+from streamer.channels.labels import BRAIN_TYPES
+from streamer.channels.positions import standard_positions
 from streamer.chunk import Floats
-from streamer.description import Description
-from streamer.labels import BRAIN_TYPES
-from streamer.montage import standard_positions
 
 LONGITUDINAL = "Longitudinal bipolar"
 # Left, then right: temporal, parasagittal, and the midline last.

@@ -13,8 +13,8 @@ from sinks.viewer import style
 from sinks.viewer.review.marks import COLOURS, SIGNS, Marks, clock
 from sinks.viewer.review.montages import BESIDE, Trace
 from sinks.viewer.review.sensitivity import Sensitivity
+from streamer.channels.positions import standard_positions
 from streamer.chunk import Floats, Marker
-from streamer.montage import standard_positions
 
 LEFT, RIGHT = 86, 62  # pixels beside the traces
 _TOP, _BOTTOM = 40, 22

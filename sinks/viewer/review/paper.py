@@ -9,8 +9,8 @@ import numpy as np
 from sinks.viewer.envelope import quantile
 from sinks.viewer.review.filters import Filters
 from sinks.viewer.review.montages import Montage
+from streamer.channels.description import Description
 from streamer.chunk import Floats, Gap, Marker
-from streamer.description import Description
 
 _LARGEST = 1e18  # what is larger is no measurement
 

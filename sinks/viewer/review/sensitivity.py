@@ -7,8 +7,8 @@ import numpy as np
 from sinks.viewer.envelope import quantile
 from sinks.viewer.review.montages import BESIDE, Trace
 from sinks.viewer.scales import rung_near, rung_value
+from streamer.channels.units import usual_unit
 from streamer.chunk import Floats
-from streamer.units import usual_unit
 
 _USUAL = 7e-6  # V/mm, at which scalp EEG is read
 _ROOM = 5.0  # how far the signal may be from suiting that

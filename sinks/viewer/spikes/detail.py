@@ -9,9 +9,9 @@ from sinks.viewer import plots, style
 from sinks.viewer.channels import Channels
 from sinks.viewer.keys import ColourBar
 from sinks.viewer.scalp import Scalp, ScalpMap
+from streamer.channels.units import usual_unit
 from streamer.chunk import Floats
 from streamer.result import Array, Schema
-from streamer.units import usual_unit
 
 
 class Waveform(QWidget):

@@ -13,7 +13,7 @@ from sim.recording import Recording
 from sinks.export import export
 from sinks.recorder import Recorder
 from sinks.results_file import ResultsFile
-from streamer.corrections import Corrections
+from streamer.channels.corrections import Corrections
 from tests.outlets import Amplifier, Keeper
 from tests.reviews import Listed, listed, spiked
 from tests.support import make_raw, running, wait_until

@@ -13,8 +13,8 @@ from processors.head import load_head
 from sim import scenarios
 from sim.info import describe
 from streamer.chunk import Chunk
-from streamer.engine import Engine
-from streamer.plan import share_out
+from streamer.engine.core import Engine
+from streamer.engine.plan import share_out
 from tests.processors.emsica import toy
 from tests.support import assert_same, chunkings, feed
 

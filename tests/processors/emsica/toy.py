@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull
 
 from processors.head.surfaces import as_cortex
 from sim.scenarios._eeg import CAP_32, blob, cap_info
-from streamer.montage import standard_positions
+from streamer.channels.positions import standard_positions
 
 RATE = 100
 TO_BRAINSTORM = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])

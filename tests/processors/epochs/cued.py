@@ -9,7 +9,7 @@ from neurotide.pipeline import load
 from sim.info import describe
 from sinks.dataset import Collector
 from streamer.chunk import Chunk, Gap, Marker
-from streamer.engine import Engine
+from streamer.engine.core import Engine
 
 
 def marked(raw, markers):

@@ -7,7 +7,7 @@ from neurotide.pipeline import load
 from sim.info import describe
 from sinks.dataset import Collector
 from streamer.chunk import Chunk, Gap, Marker
-from streamer.engine import Engine
+from streamer.engine.core import Engine
 from tests.processors.fns import direct
 from tests.support import assert_same, make_raw
 

@@ -11,8 +11,8 @@ from processors.head.cache import cached
 from processors.head.template import Conductor, surface
 from sim.info import describe
 from sim.scenarios._eeg import CAP_32
+from streamer.channels.positions import standard_positions
 from streamer.errors import NeurotideError
-from streamer.montage import standard_positions
 
 POINTS = template_cortex().positions[::400]
 

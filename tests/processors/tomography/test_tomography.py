@@ -9,7 +9,7 @@ from processors.tomography.oscillations import bins_between, fourier, split
 from sim.info import describe
 from sinks.dataset import Collector
 from streamer.chunk import Chunk, Gap
-from streamer.engine import Engine
+from streamer.engine.core import Engine
 from streamer.errors import NeurotideError
 from tests.processors.tomography import reference
 from tests.processors.tomography.heads import (

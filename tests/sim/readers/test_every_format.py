@@ -10,7 +10,7 @@ from scipy.io import savemat
 import neurotide
 from neurotide import NeurotideError
 from sim.files import read_corrected
-from streamer.corrections import Corrections
+from streamer.channels.corrections import Corrections
 from tests.sim.readers.writers import GAP, edf, notes_of, table, xdf_parts
 
 NUMBERS = np.array([np.arange(600.0), -np.arange(600.0)])

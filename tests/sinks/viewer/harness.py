@@ -18,7 +18,7 @@ from sinks.publisher import Publisher
 from sinks.viewer.app import application
 from sinks.viewer.window import Window
 from streamer.chunk import Chunk, Marker
-from streamer.engine import Engine
+from streamer.engine.core import Engine
 from tests.support import wait_until
 
 

@@ -5,7 +5,7 @@ from PySide6.QtTest import QTest
 from sinks.viewer import style
 from sinks.viewer.app import application
 from sinks.viewer.scalp import Scalp, ScalpMap
-from streamer.montage import place
+from streamer.channels.positions import place
 
 LABELS = ["Fz", "C3", "Cz", "C4", "Oz", "nowhere"]
 

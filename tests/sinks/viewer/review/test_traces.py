@@ -8,7 +8,7 @@ from sim.recording import Recording
 from sinks.viewer.review.filters import Filters
 from sinks.viewer.review.montages import montages
 from sinks.viewer.review.paper import Paper
-from streamer.description import Description
+from streamer.channels.description import Description
 from tests.reviews import SITES
 from tests.support import make_raw
 

@@ -1,0 +1,1 @@
+"""What a channel is: its label, type, unit and position, and the user's corrections."""

@@ -1,0 +1,220 @@
+"""The engine: the same steps on a file and on a live stream."""
+
+import dataclasses
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import msgspec
+
+from streamer.channels import unit_check
+from streamer.channels.description import Description
+from streamer.chunk import Chunk, Gap, join
+from streamer.clock.timeline import Timeline
+from streamer.engine.chain import INPUT, Chain, Node, Piece, Source, Tick, Ticker, signal_result
+from streamer.engine.lane import Lane
+from streamer.engine.plan import set_up, share_out
+from streamer.errors import log
+from streamer.result import GAPS, MARKERS, Result, signal_schema
+from streamer.sink import SIGNAL, Sink, Summaries
+from streamer.step import AnyStep, SignalStep, Step
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+BACKLOG = 120.0  # seconds that a heavy lane may fall behind
+
+
+class Engine:
+    """Sets steps up, feeds them pieces of a stream, and hands what they make to sinks.
+
+    Without a `timeline` this is a file: all steps run in the caller's thread, and times are seconds
+    from the first sample. With one, heavy steps get lanes, and times are on the LSL clock. Live, or
+    with `isolate`, a step that raises is stopped while the others go on.
+    """
+
+    def __init__(
+        self,
+        steps: Sequence[AnyStep],
+        description: Description,
+        sinks: Sequence[Sink],
+        *,
+        about: Mapping[str, Any] | None = None,
+        recording: Callable[[], Source] | None = None,
+        timeline: Timeline | None = None,
+        backlog: float = BACKLOG,
+        isolate: bool = False,
+    ) -> None:
+        self.description = description
+        self.nodes = set_up(steps, description, recording, live=timeline is not None)
+        self.finished = self._ending = False
+        self._sinks = sinks
+        self._timeline = timeline
+        self._ticker = Ticker(description)
+        self._opening: list[Chunk] | None = []
+
+        self._marking = {node.name for node in self.nodes if "marker" in node.schema.variables}
+        self._made: deque[tuple[float, str]] = deque(maxlen=64)
+        signal_steps = [node for node in self.nodes if isinstance(node.step, SignalStep)]
+        fast, heavy = share_out(self.nodes) if timeline else (self.nodes, [])
+        self._isolate = isolate or timeline is not None
+        fail = self._fail if self._isolate else None
+        self._fast = Chain(fast, self._emit, fail)
+        shown = next((node for node in reversed(signal_steps) if node in fast), None)
+        self._shown = (shown.name, shown.rate) if shown else (INPUT, description.rate)
+
+        outputs = {
+            node.name: node.schema
+            for node in self.nodes
+            if isinstance(node.step, Step) or node.step.publish
+        }
+        signal = shown.schema if shown else signal_schema(description)
+        outputs |= {"markers": MARKERS, "gaps": GAPS, SIGNAL: signal}
+        about = {
+            **(about or {}),
+            "source": description.name,
+            "rate": description.rate,
+            "clock": "lsl" if timeline else "seconds from the first sample",
+            "pipeline": [_settings(node) for node in self.nodes],
+        }
+        for sink in sinks:
+            sink.begin(outputs, about)
+        self._watchers = [watch for sink in sinks if (watch := sink.watch(description))]
+        self._lanes: list[Lane] = []  # each before those that follow it
+        self._first_lanes: list[Lane] = []
+        for stages in heavy:
+            lane = None
+            for nodes in reversed(stages):
+                chain = Chain(nodes, self._emit, fail)
+                lane = Lane(chain, description.rate, backlog, self._overrun, then=lane)
+                self._lanes.insert(0, lane)
+            self._first_lanes.append(self._lanes[0])
+
+    @property
+    def failures(self) -> list[str]:
+        return [
+            f"Step '{node.name}' failed ({node.failure})." for node in self.nodes if node.failure
+        ]
+
+    @property
+    def bad_samples(self) -> int:
+        return self._ticker.mender.mended
+
+    def feed(self, piece: Piece) -> None:
+        """Take samples, a gap or markers."""
+        for tick in self._ticker.ticks(piece):
+            if self._opening is not None and tick.samples:
+                self._check_unit(self._opening, tick.signals[INPUT])
+            self._run(tick)
+
+    def finish(self, patience: float | None = None) -> None:
+        """Give the pending results and summaries. Lanes get `patience` seconds to catch up."""
+        summaries: dict[str, xr.Dataset] = {}
+        try:
+            self._run(self._ticker.last())
+            self._ending = True
+            for lane in self._lanes:
+                lane.close(patience)
+            busy = [node for lane in self._lanes if lane.working for node in lane.nodes]
+            for node in self.nodes:
+                if node in busy:
+                    log.warning(
+                        "Step '%s' was still at work, and its last result is lost.", node.name
+                    )
+                elif isinstance(node.step, Step) and not node.failure:
+                    summaries |= self._summaries(node, node.step)
+        finally:
+            sinks, self._sinks, self.finished = self._sinks, (), True
+            for sink in sinks:
+                sink.end(summaries)
+
+    def _summaries(self, node: Node, step: Step) -> Summaries:
+        try:
+            return {f"{node.name}/{key}": summary for key, summary in step.summary().items()}
+        except Exception as error:
+            if not self._isolate:
+                raise
+            self._fail(node, error)
+            return {}
+
+    def _run(self, tick: Tick) -> None:
+        if tick.results:
+            self._announce(tick)
+        self._fast.run(tick)
+        for lane in self._first_lanes:
+            lane.offer(tick)
+        for watch in self._watchers if tick.samples else ():
+            watch(tick.signals[INPUT])
+        for sink in self._sinks:
+            if sink.wants_signal() and (chunk := tick.signals.get(self._shown[0])):
+                self._emit(SIGNAL, signal_result(chunk, self._shown[1]), tick.newest, (sink,))
+
+    def _check_unit(self, opening: list[Chunk], chunk: Chunk) -> None:
+        opening.append(chunk)
+        if chunk.stop - opening[0].start >= unit_check.SECONDS * self.description.rate:
+            data, self._opening = join(opening).data, None
+            for doubt in unit_check.doubts(self.description, data[:: 1 + len(data) // 200]):
+                log.warning("%s", doubt)
+
+    def _announce(self, tick: Tick) -> None:
+        """Markers and gaps are outputs as they come."""
+        for name, results in tick.results.items():
+            for result in results:
+                if name == "markers" and self._made:
+                    result = self._without_own(result)
+                if len(result.time):
+                    self._emit(name, result, tick.newest)
+
+    def _without_own(self, markers: Result) -> Result:
+        """A session's recording holds the markers that its steps make again."""
+        made, near = list(self._made), 1.5 / self.description.rate
+        new = [
+            not any(label == own and abs(time - at) < near for at, own in made)
+            for time, label in zip(markers.time, markers.values["label"], strict=True)
+        ]
+        return Result(markers.time[new], {key: v[new] for key, v in markers.values.items()})
+
+    def _emit(
+        self, name: str, result: Result, newest: float, sinks: Sequence[Sink] | None = None
+    ) -> None:
+        seconds = result.time
+        if self._timeline is not None:
+            time, newest = self._timeline.to_clock(result.time, newest)
+            result = Result(time, result.values)
+        for sink in sinks or self._sinks:
+            sink.write(name, result, newest)
+        if name in self._marking and len(result.time):
+            marked = result.values["marker"] != ""
+            if marked.any():
+                markers = Result(result.time[marked], {"label": result.values["marker"][marked]})
+                self._made.extend(zip(seconds[marked], markers.values["label"], strict=True))
+                for sink in self._sinks:
+                    sink.write("markers", markers, newest)
+                    sink.mark(markers)
+
+    def _overrun(self, gap: Gap) -> None:
+        why = "the run ended before it caught up" if self._ending else "it cannot keep up"
+        log.warning("%d samples were skipped in an %s: %s.", gap.lost, gap.cause, why)
+        self._announce(self._ticker.ticks(gap)[0])
+
+    def _fail(self, node: Node, error: Exception) -> None:
+        node.failure = f"{type(error).__name__}: {error}"
+        log.error("Step '%s' failed and is stopped; the others go on. %s", node.name, node.failure)
+        log.debug("Where it failed:", exc_info=error)
+        stopped = {node.name}
+        for other in self.nodes:
+            if not other.failure and stopped.intersection(other.needs):
+                other.failure = f"it needs '{node.name}', which failed"
+                stopped.add(other.name)
+        for other in self.nodes:
+            for sink in self._sinks if other.name in stopped else ():
+                sink.fail(other.name, other.failure)
+
+
+def _settings(node: Node) -> dict[str, Any]:
+    """The step as a pipeline file would give it, with every default filled in."""
+    values = {f.name: getattr(node.step, f.name) for f in dataclasses.fields(node.step) if f.init}
+    fields = msgspec.to_builtins(values, enc_hook=str)
+    return {"use": node.schema.attrs["use"]} | {
+        k: v for k, v in fields.items() if v not in (None, "")
+    }

@@ -1,0 +1,122 @@
+"""A thread for heavy steps, which follows the fast lane at its own pace."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+
+from streamer.chunk import Gap, join
+from streamer.engine.chain import Chain, Tick
+from streamer.engine.scheduling import give_way
+from streamer.step import LONGEST_CHUNK
+
+# Waking for each small chunk would only take the GIL from the fast lane.
+_BATCH = 0.04
+
+
+class Lane:
+    """Runs a chain on the ticks that the fast lane has finished.
+
+    It may fall `backlog` seconds behind, and then catches up in large chunks. Past that it drops
+    what is waiting, cuts its steps, and tells `overrun`. `then` is a lane that needs what this one
+    makes, and gets each tick after it.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        rate: float,
+        backlog: float,
+        overrun: Callable[[Gap], None],
+        then: "Lane | None" = None,
+    ) -> None:
+        self.nodes = chain.nodes
+        self._chain = chain
+        self._rate = rate
+        self._backlog = backlog * rate
+        self._overrun = overrun
+        self._needs = {name for node in chain.nodes for name in node.needs}
+        self._needs |= then._needs if then else set()
+        self._then = then
+        self._waiting: deque[Tick] = deque()
+        self._samples = 0
+        self._lock = threading.Lock()
+        self._closing, self._wake = False, threading.Event()
+        self._name = ", ".join(node.name for node in chain.nodes)
+        self._thread = threading.Thread(target=self._work, name=f"lane {self._name}", daemon=True)
+        self._thread.start()
+
+    def offer(self, tick: Tick, urgent: bool = False) -> None:
+        """Queue a tick. Never waits for the steps."""
+        signals = {name: chunk for name, chunk in tick.signals.items() if name in self._needs}
+        results = {name: rows for name, rows in tick.results.items() if name in self._needs}
+        with self._lock:
+            self._waiting.append(Tick(tick.newest, tick.samples, signals, results, tick.cut))
+            self._samples += tick.samples
+            gap = self._drop() if self._samples > self._backlog else None
+        if gap:
+            self._overrun(gap)
+        if urgent:
+            self._wake.set()
+
+    def close(self, patience: float | None) -> None:
+        """Finish what is waiting. What is still there after `patience` seconds is an overrun."""
+        self._closing = True
+        self._wake.set()
+        self._thread.join(patience)
+        with self._lock:
+            gap = self._drop() if self._samples else None
+        if gap:
+            self._overrun(gap)
+        self._thread.join(patience)
+
+    @property
+    def working(self) -> bool:
+        return self._thread.is_alive()
+
+    def _drop(self) -> Gap:
+        first = next(tick for tick in self._waiting if tick.samples)
+        start = round(first.newest * self._rate) + 1 - first.samples
+        gap = Gap(start, self._samples, f"overrun of {self._name}")
+        for node in self.nodes:
+            node.overrun += gap.lost
+        self._waiting = deque([Tick((start - 1) / self._rate, cut=True)])
+        self._samples = 0
+        return gap
+
+    def _work(self) -> None:
+        give_way()
+        while True:
+            self._wake.wait(_BATCH)
+            self._wake.clear()
+            closing = self._closing
+            while batch := self._take():
+                self._chain.run(tick := _merge(batch))
+                if self._then:
+                    self._then.offer(tick, urgent=True)
+            if closing:
+                return
+
+    def _take(self) -> list[Tick]:
+        """The oldest ticks, up to a cut or the longest chunk."""
+        batch: list[Tick] = []
+        room = LONGEST_CHUNK * self._rate
+        with self._lock:
+            while self._waiting and not (
+                batch and (batch[-1].cut or self._waiting[0].samples > room)
+            ):
+                batch.append(self._waiting.popleft())
+                room -= batch[-1].samples
+                self._samples -= batch[-1].samples
+        return batch
+
+
+def _merge(batch: list[Tick]) -> Tick:
+    merged = Tick(batch[-1].newest, sum(tick.samples for tick in batch), cut=batch[-1].cut)
+    for name in {name for tick in batch for name in tick.signals}:
+        chunks = [chunk for tick in batch if (chunk := tick.signals.get(name))]
+        if chunks:
+            merged.signals[name] = join(chunks)
+    for tick in batch:
+        for name, results in tick.results.items():
+            merged.results.setdefault(name, []).extend(results)
+    return merged

@@ -1,0 +1,1 @@
+"""Lab Streaming Layer: finding and following streams, and reading them into chunks."""
