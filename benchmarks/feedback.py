@@ -11,7 +11,7 @@ import pylsl
 
 from benchmarks._common import SCRATCH, table
 from sim.scenarios._eeg import CAP_32, PinkNoise
-from sinks.recorder import OWN_MARKERS
+from sinks.recording.recorder import OWN_MARKERS
 
 RATE, CHUNK = 500, 5
 LOW, HIGH, NOISE = 5e-6, 25e-6, 5e-6

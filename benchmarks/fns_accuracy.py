@@ -13,7 +13,7 @@ from processors.fns.step import Fns
 from sim import scenarios
 from sim.recording import Recording
 from sim.scenarios.fns import FOCUS
-from sinks.results_file import ResultsFile
+from sinks.results.netcdf_file import ResultsFile
 from streamer.channels.description import Description
 from streamer.chunk import Chunk
 from streamer.step import Context

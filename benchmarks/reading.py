@@ -13,7 +13,7 @@ import pyxdf
 import neurotide
 from benchmarks._common import SCRATCH, best_time, machine, table
 from sim.recording import Recording
-from sinks.xdf_file import XdfFile, element
+from sinks.recording.xdf_file import XdfFile, element
 from tests.sim.readers import writers
 
 RATE, CHANNELS = 250, 16

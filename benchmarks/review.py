@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks._common import SCRATCH, best_time, machine, table
 from neurotide.review.pairing import pair
-from sinks.export import export
-from sinks.xdf_file import XdfFile, element
+from sinks.export.recording import export
+from sinks.recording.xdf_file import XdfFile, element
 from streamer.channels.corrections import Corrections
 from tests.reviews import RATE, SPIKES, listed, spiked
 
@@ -60,7 +60,7 @@ def measure(file, results):
 
 def main():
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-    from sinks.viewer.app import application
+    from sinks.viewer.launch import application
 
     application()
     logging.getLogger("neurotide").setLevel(logging.ERROR)

@@ -37,8 +37,8 @@ def publish(pipe, paced):
 
     from neurotide.pipeline import load
     from sim.info import describe
-    from sinks.address import ANY_FREE_PORT
-    from sinks.publisher import Publisher
+    from sinks.zeromq.address import ANY_FREE_PORT
+    from sinks.zeromq.publisher import Publisher
     from streamer.chunk import Chunk, Marker
     from streamer.engine.core import Engine
 
@@ -69,7 +69,7 @@ def publish(pipe, paced):
 
 @contextmanager
 def viewer(paced):
-    from sinks.viewer.window import Window
+    from sinks.viewer.window.main import Window
 
     context = multiprocessing.get_context("spawn")
     pipe, other = context.Pipe()
@@ -167,7 +167,7 @@ def memory(app):
 
 
 def main():
-    from sinks.viewer.app import application
+    from sinks.viewer.launch import application
 
     app = application()
     short, long = memory(app)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from neurotide._analyze import analyze
     from neurotide._start import start
     from sim.files import read
-    from sinks.subscriber import Subscriber
+    from sinks.zeromq.subscriber import Subscriber
     from streamer.chunk import Chunk
     from streamer.result import Result, Schema, Variable
     from streamer.step import SignalStep, Step
@@ -36,7 +36,7 @@ _HOMES = {
     "analyze": "neurotide._analyze",
     "read": "sim.files",
     "start": "neurotide._start",
-    "Subscriber": "sinks.subscriber",
+    "Subscriber": "sinks.zeromq.subscriber",
     "Chunk": "streamer.chunk",
     **dict.fromkeys(["Result", "Schema", "Variable"], "streamer.result"),
     **dict.fromkeys(["SignalStep", "Step"], "streamer.step"),

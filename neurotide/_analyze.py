@@ -12,7 +12,7 @@ from neurotide import provenance
 from neurotide.pipeline import Pipeline, load
 from sim.files import read
 from sim.recording import Recording
-from sinks.dataset import Collector
+from sinks.results.dataset import Collector
 from streamer.chunk import Chunk
 from streamer.engine.core import Engine
 from streamer.errors import NeurotideError

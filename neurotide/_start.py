@@ -11,9 +11,9 @@ import xarray as xr
 
 from neurotide.pipeline import Pipeline, load
 from neurotide.session import Sender, Session
-from sinks.address import ANY_FREE_PORT
-from sinks.publisher import Publisher
-from sinks.subscriber import Subscriber
+from sinks.zeromq.address import ANY_FREE_PORT
+from sinks.zeromq.publisher import Publisher
+from sinks.zeromq.subscriber import Subscriber
 from streamer.channels.corrections import Corrections
 from streamer.engine.live import FIND_SECONDS
 from streamer.errors import NeurotideError

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 from neurotide import provenance
 from neurotide.console import console, say, stop_on_interrupt
-from sinks.lsl_out import LslOut
-from sinks.publisher import Publisher
-from sinks.recorder import Recorder
+from sinks.outlets.lsl import LslOut
+from sinks.recording.recorder import Recorder
 from sinks.terminal import TerminalView
 from sinks.viewer.probe import why_no_window
+from sinks.zeromq.publisher import Publisher
 from streamer.channels.corrections import Corrections
 from streamer.channels.description import Description
 from streamer.engine.chain import Source
@@ -140,11 +140,11 @@ class Session:
         """Those that can refuse a pipeline come before those that make a file."""
         sinks: list[Sink] = [LslOut(self.lsl_out), self.publisher]
         if self.osc:
-            from sinks.osc import OscOut
+            from sinks.outlets.osc import OscOut
 
             sinks.append(stack.enter_context(contextlib.closing(OscOut(*self.osc))))
         if self.output:
-            from sinks.results_file import ResultsFile
+            from sinks.results.netcdf_file import ResultsFile
 
             sinks.append(ResultsFile(self.output))
         if recorder:

@@ -12,7 +12,7 @@ import xarray as xr
 from neurotide.pipeline import load
 from sim import scenarios
 from sim.recording import Recording
-from sinks.dataset import Collector
+from sinks.results.dataset import Collector
 from sinks.wire import describe, to_json
 from streamer.chunk import Chunk, Gap
 from streamer.engine.chain import Piece

@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from sinks.receiver import Receiver
+from sinks.zeromq.receiver import Receiver
 from streamer.errors import listed
 from streamer.result import Array, Result, Schema
 from streamer.sink import Sink

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from sinks.dataset import Collector
+from sinks.results.dataset import Collector
 from streamer.lsl import liblsl
 from tests.support import unique
 

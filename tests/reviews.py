@@ -7,9 +7,9 @@ import xarray as xr
 
 from neurotide._analyze import run_through
 from sim.recording import Recording, open_recording
-from sinks.detections import read_detections
-from sinks.judgements import Judgements
-from sinks.results_file import ResultsFile
+from sinks.results.detections import read_detections
+from sinks.results.judgements import Judgements
+from sinks.results.netcdf_file import ResultsFile
 from streamer.channels.corrections import Corrections
 from streamer.result import Result, Schema, Variable, channel_attrs
 from streamer.step import Step

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from neurotide.pipeline import load
 from sim.info import describe
-from sinks.dataset import Collector
+from sinks.results.dataset import Collector
 from streamer.chunk import Chunk, Gap
 from streamer.engine.core import Engine
 from streamer.engine.live import Live

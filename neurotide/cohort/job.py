@@ -18,8 +18,8 @@ from neurotide._analyze import run_through
 from neurotide.cohort.table import summarise
 from neurotide.pipeline import load
 from sim.recording import open_recording
-from sinks.judgements import set_aside
-from sinks.results_file import ResultsFile, attributes
+from sinks.results.judgements import set_aside
+from sinks.results.netcdf_file import ResultsFile, attributes
 from streamer.channels.corrections import Corrections
 from streamer.errors import NeurotideError, log
 

@@ -24,8 +24,8 @@ def demo(
     from neurotide.pipeline import load
     from neurotide.session import Sender, Session
     from sim import scenarios
-    from sinks.address import ANY_FREE_PORT, DEFAULT_ADDRESS
-    from sinks.publisher import Publisher
+    from sinks.zeromq.address import ANY_FREE_PORT, DEFAULT_ADDRESS
+    from sinks.zeromq.publisher import Publisher
 
     simulation = scenarios.make(scenario, seed)
     steps = load(simulation.pipeline)

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from neurotide.commands.options import Keys
-from sinks.address import DEFAULT_ADDRESS, endpoint
+from sinks.zeromq.address import DEFAULT_ADDRESS, endpoint
 from streamer.errors import NeurotideError
 
 
@@ -23,8 +23,8 @@ def display(
     keys: Keys = None,
 ) -> None:
     """The participant's neurofeedback screen. Esc closes it, and F switches full screen."""
-    from sinks.keys import use
     from sinks.viewer.probe import why_no_window
+    from sinks.zeromq.keys import use
 
     use(keys)
     address = endpoint(address)

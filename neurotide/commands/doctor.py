@@ -60,8 +60,8 @@ def _liblsl() -> str:
 def _zeromq() -> str:
     import zmq
 
-    from sinks.address import DEFAULT_ADDRESS
-    from sinks.publisher import Publisher
+    from sinks.zeromq.address import DEFAULT_ADDRESS
+    from sinks.zeromq.publisher import Publisher
 
     try:
         Publisher(DEFAULT_ADDRESS).close()

@@ -86,7 +86,7 @@ def export(
     import neurotide
     from neurotide.registry import step_class
     from processors.emsica.model import columns_of, load_model, steps_before
-    from sinks.eeglab import write_set
+    from sinks.export.eeglab import write_set
     from streamer.channels.description import Description
     from streamer.chunk import Marker
     from streamer.step import SignalStep

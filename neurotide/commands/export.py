@@ -42,7 +42,7 @@ def export(
             f"Judgements belong to results, and {file} is a recording. Give its .nc file."
         )
     from sim.files import read_corrected
-    from sinks import export
+    from sinks.export import recording as export
 
     corrections = flags.parse()
     if corrections.montage or corrections.sensors is not None or corrections.bads:
@@ -54,8 +54,8 @@ def export(
 
 
 def _export_events(results: Path, output: Path, accepted: bool, ignore_judgements: bool) -> None:
-    from sinks.events import export_events
-    from sinks.judgements import find_judgements
+    from sinks.export.events import export_events
+    from sinks.results.judgements import find_judgements
 
     judgements = None if ignore_judgements else find_judgements(results)
     if accepted and not judgements:

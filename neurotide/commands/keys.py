@@ -14,7 +14,7 @@ def keys(
     ),
 ) -> None:
     """Make keys that encrypt results between machines."""
-    from sinks.keys import create
+    from sinks.zeromq.keys import create
 
     create(folder)
     say(f"Publish with:  neurotide run ... --network --keys {folder}")

@@ -36,7 +36,7 @@ def nifti(
     ] = None,
 ) -> None:
     """Write the tomogram of a results file as a NIfTI image."""
-    from sinks.nifti import to_nifti
+    from sinks.export.nifti import to_nifti
 
     if output is not None and not output.name.endswith((".nii", ".nii.gz")):
         raise NeurotideError(f"End the name {output} with .nii or .nii.gz.")

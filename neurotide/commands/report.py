@@ -24,7 +24,7 @@ def report(
 ) -> None:
     """Write a results file as one HTML page that works offline."""
     from neurotide.report.page import SIGNATURE, render
-    from sinks.judgements import find_judgements
+    from sinks.results.judgements import find_judgements
 
     if output is None or output.is_dir():
         output = (output or results.parent) / f"{results.stem}.html"

@@ -61,7 +61,7 @@ def review(
     judgements.check_writable()
     if not checked:
         _need_window()
-    from sinks.viewer.review.app import show
+    from sinks.viewer.review.launch import show
 
     say(f"Events: {judgements.summary()}. Judgements go to {judgements.path} as they are made.")
     show(source, judgements, recording.name)
@@ -84,7 +84,7 @@ def _own_results(
         say(f"Going on with the results in {results}")
         return results, False
     _need_window()
-    from sinks.viewer.review.app import waiting
+    from sinks.viewer.review.launch import waiting
 
     with waiting(f"{_TASK} in {recording.name}…") as show_share:
 

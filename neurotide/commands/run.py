@@ -80,10 +80,10 @@ def run(
         raise NeurotideError("--osc-out needs to know where to send. Add --osc HOST:PORT.")
     from neurotide.pipeline import load
     from neurotide.session import Sender, Session
-    from sinks import keys as curve
-    from sinks.address import DEFAULT_ADDRESS
-    from sinks.publisher import Publisher
     from sinks.viewer.probe import why_no_window
+    from sinks.zeromq import keys as curve
+    from sinks.zeromq.address import DEFAULT_ADDRESS
+    from sinks.zeromq.publisher import Publisher
     from streamer.lsl import liblsl
 
     steps = load(pipeline)

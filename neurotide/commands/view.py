@@ -6,7 +6,7 @@ from typer import Argument
 
 from neurotide.commands.options import Keys
 from neurotide.console import console, say
-from sinks.address import DEFAULT_ADDRESS, endpoint
+from sinks.zeromq.address import DEFAULT_ADDRESS, endpoint
 from streamer.errors import log
 
 
@@ -17,8 +17,8 @@ def view(
     keys: Keys = None,
 ) -> None:
     """Live plots of a running pipeline. The window may come and go at any time."""
-    from sinks.keys import use
     from sinks.viewer.probe import why_no_window
+    from sinks.zeromq.keys import use
 
     use(keys)
     address = endpoint(address)
@@ -29,6 +29,6 @@ def view(
         say(f"Listening to {address}. Ctrl-C stops.")
         watch(address, console())
     else:
-        from sinks.viewer.app import show
+        from sinks.viewer.launch import show
 
         show(address)

@@ -9,8 +9,8 @@ from matplotlib.patches import Ellipse
 from neurotide.report import plots
 from neurotide.report.blocks import MOST_ROWS, Blocks, Note, Picture, number, seconds
 from neurotide.report.results import Group
-from sinks.events import SAME
-from sinks.judgements import NAMES, REJECTED, UNJUDGED
+from sinks.export.events import SAME
+from sinks.results.judgements import NAMES, REJECTED, UNJUDGED
 from streamer.result import Array
 
 MOST_DRAWN = 2000

@@ -14,7 +14,7 @@ import neurotide
 from neurotide.report import plain, plots, settings, signal, steps, timing
 from neurotide.report.blocks import Block, Blocks, Facts, Note, counted, duration, number, short
 from neurotide.report.results import Group, is_live, opened
-from sinks.judgements import Judgements
+from sinks.results.judgements import Judgements
 from streamer.errors import log
 
 # The first bytes of every report, by which an earlier one is known.

@@ -14,8 +14,8 @@ import h5netcdf
 import h5py
 import numpy as np
 
-from sinks.dataset import FORMAT_VERSION
-from sinks.judgements import Judgements
+from sinks.results.dataset import FORMAT_VERSION
+from sinks.results.judgements import Judgements
 from streamer.errors import NeurotideError
 from streamer.result import Array
 

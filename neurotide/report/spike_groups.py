@@ -7,8 +7,8 @@ import numpy as np
 from neurotide.report import events, plots, scalp, spike_rate
 from neurotide.report.blocks import Blocks, Note, Picture, counted, number, readable, short, table
 from neurotide.report.results import Group
-from sinks.detections import Detections, Means
-from sinks.judgements import ACCEPTED, NAMES, REJECTED, UNJUDGED, Judgements
+from sinks.results.detections import Detections, Means
+from sinks.results.judgements import ACCEPTED, NAMES, REJECTED, UNJUDGED, Judgements
 from streamer.result import Array
 
 _MOST_DRAWN, _ACROSS = 12, 3

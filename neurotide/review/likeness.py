@@ -4,7 +4,7 @@ import numpy as np
 
 from neurotide.report.results import Group, is_live
 from sim.recording import Recording
-from sinks.survey import second_length, surveyed
+from sinks.results.survey import second_length, surveyed
 from streamer.chunk import Floats
 from streamer.errors import listed, log
 from streamer.result import Array

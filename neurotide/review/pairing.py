@@ -8,8 +8,8 @@ from typing import Any
 from neurotide.report.results import Group, is_live, opened
 from neurotide.review.likeness import Unlike, compare
 from sim.recording import Recording, open_recording
-from sinks.detections import read_detections
-from sinks.judgements import Judgements
+from sinks.results.detections import read_detections
+from sinks.results.judgements import Judgements
 from streamer.channels.corrections import Corrections
 from streamer.errors import NeurotideError, log
 

@@ -73,8 +73,8 @@ def panels_for(steps: Mapping[str, Schema], view: View) -> list[Panel]:
 
 @cache
 def _kinds() -> list[type[Panel]]:
-    found = pkgutil.iter_modules(panels.__path__)
-    modules = [importlib.import_module(f"{panels.__name__}.{entry.name}") for entry in found]
+    found = pkgutil.walk_packages(panels.__path__, f"{panels.__name__}.")
+    modules = [importlib.import_module(entry.name) for entry in found]
     return [
         kind
         for module in modules

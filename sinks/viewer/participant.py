@@ -9,9 +9,9 @@ from PySide6.QtCore import QPointF, QRectF, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QColor, QKeyEvent, QPainter, QPen
 from PySide6.QtWidgets import QWidget
 
-from sinks.receiver import Receiver
 from sinks.viewer import style
-from sinks.viewer.app import application
+from sinks.viewer.launch import application
+from sinks.zeromq.receiver import Receiver
 from streamer.errors import NeurotideError, suggest
 
 _POLL_MS = 4

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sinks.receiver import Delivery
 from sinks.viewer.channels import Channels
 from sinks.viewer.rolling import Rolling
+from sinks.zeromq.receiver import Delivery
 from streamer.result import Schema
 from streamer.sink import SIGNAL
 

@@ -16,7 +16,7 @@ from neurotide.pipeline import load
 from processors.emsica.model import load_model
 from processors.head import template_cortex
 from sim.recording import Recording
-from sinks.results_file import ResultsFile
+from sinks.results.netcdf_file import ResultsFile
 from tests.processors.emsica import toy
 from tests.support import assert_same, cli
 

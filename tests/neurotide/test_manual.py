@@ -23,7 +23,7 @@ from neurotide.cli import app
 from sim import scenarios
 from sim.recording import Recording
 from sim.replay import Replay, looped
-from sinks.export import export
+from sinks.export.recording import export
 from tests.processors.events import simulated
 from tests.support import FREE, started, unique
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from sinks import keys
+from sinks.zeromq import keys
 from tests.support import COMMAND, make_raw, read_until
 
 AMPLIFIER, ANALYSIS = "198.18.0.1", "198.18.0.2"  # a range that is set aside for tests

@@ -9,8 +9,8 @@ from neurotide.report import plots, spike_groups, spike_rate
 from neurotide.report.blocks import MOST_ROWS, Blocks, Facts, Note, number, seconds, table
 from neurotide.report.reduce import BINS
 from neurotide.report.results import Group
-from sinks.detections import Detections, read_detections
-from sinks.judgements import NAMES, REJECTED, Judgements
+from sinks.results.detections import Detections, read_detections
+from sinks.results.judgements import NAMES, REJECTED, Judgements
 from streamer.result import Array
 
 TITLE = "Spikes"

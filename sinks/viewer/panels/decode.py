@@ -9,12 +9,12 @@ from PySide6.QtWidgets import QGridLayout, QVBoxLayout, QWidget
 
 from sinks.viewer import plots, style
 from sinks.viewer.channels import Channels
-from sinks.viewer.events import Events
 from sinks.viewer.keys import Legend
 from sinks.viewer.panel import Panel
-from sinks.viewer.panels.epochs_parts import Scalps, colour_of
+from sinks.viewer.panels._trials import Scalps, colour_of
 from sinks.viewer.rolling import Rolling
 from sinks.viewer.scalp import ScalpMap
+from sinks.viewer.traces.events import Events
 from streamer.chunk import Floats
 from streamer.errors import listed
 from streamer.result import Array

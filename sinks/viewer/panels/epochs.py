@@ -12,7 +12,7 @@ from sinks.viewer import plots, style
 from sinks.viewer.channels import Channels
 from sinks.viewer.keys import ColourBar, Legend
 from sinks.viewer.panel import Panel
-from sinks.viewer.panels.epochs_parts import Scalps, colour_of, tally
+from sinks.viewer.panels._trials import Scalps, colour_of, tally
 from sinks.viewer.scalp import ScalpMap
 from streamer.channels.units import usual_unit
 from streamer.chunk import Floats

@@ -10,7 +10,7 @@ from sinks.viewer import style
 from sinks.viewer.channels import Channels
 from sinks.viewer.keys import ColourBar
 from sinks.viewer.panel import Panel
-from sinks.viewer.panels.epochs_parts import Scalps, tally
+from sinks.viewer.panels._trials import Scalps, tally
 from sinks.viewer.scalp import ScalpMap
 from streamer.chunk import Floats
 from streamer.result import Array

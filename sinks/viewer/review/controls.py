@@ -7,7 +7,7 @@ from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QComboBox, QLabel, QToolBar, QWidget
 
 from sinks.viewer import style
-from sinks.viewer.review.filters import Filters
+from sinks.viewer.review.traces.filters import Filters
 
 _SPANS = (2, 5, 10, 15, 20, 30)  # seconds
 _HIGHPASS = (0, 0.1, 0.3, 0.5, 1, 1.6, 3, 5, 10)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sinks.viewer import style
-from sinks.viewer.review.filters import Filters
-from sinks.viewer.review.montages import Montage, Trace
-from sinks.viewer.review.paper import Paper
+from sinks.viewer.review.traces.filters import Filters
+from sinks.viewer.review.traces.montages import Montage, Trace
+from sinks.viewer.review.traces.paper import Paper
 from sinks.viewer.scalp import Scalp, ScalpMap
 from streamer.channels.positions import place
 from streamer.channels.units import usual_unit

@@ -6,8 +6,8 @@ from PySide6.QtCore import QRectF, QSize, Qt
 from PySide6.QtGui import QColor, QIcon, QPainter, QPen, QPixmap
 from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
-from sinks.detections import Detections
-from sinks.judgements import ACCEPTED, REJECTED, UNJUDGED, Judgements
+from sinks.results.detections import Detections
+from sinks.results.judgements import ACCEPTED, REJECTED, UNJUDGED, Judgements
 from sinks.viewer import style
 from sinks.viewer.review.marks import SIGNS
 from streamer.channels.units import usual_unit

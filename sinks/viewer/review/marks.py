@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sinks.judgements import ADDED, Judgements
+from sinks.results.judgements import ADDED, Judgements
 from sinks.viewer import style
 from streamer.chunk import Mask
 

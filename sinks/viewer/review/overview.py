@@ -5,10 +5,10 @@ from PySide6.QtCore import QLineF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPen
 from PySide6.QtWidgets import QWidget
 
-from sinks.judgements import ACCEPTED, ADDED, REJECTED, UNJUDGED
+from sinks.results.judgements import ACCEPTED, ADDED, REJECTED, UNJUDGED
 from sinks.viewer import style
 from sinks.viewer.review.marks import COLOURS, Marks, clock
-from sinks.viewer.review.page import LEFT, RIGHT
+from sinks.viewer.review.traces.page import LEFT, RIGHT
 
 _COLUMN, _AXIS = 3, 16  # pixels
 _TICKS = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400)  # seconds

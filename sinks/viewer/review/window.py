@@ -10,17 +10,17 @@ import numpy as np
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QGridLayout, QMainWindow, QSizePolicy, QVBoxLayout, QWidget
 
-from sinks.judgements import NAMES, UNJUDGED, Judgements, Verb
+from sinks.results.judgements import NAMES, UNJUDGED, Judgements, Verb
 from sinks.viewer import style
 from sinks.viewer.review.controls import Controls, key_list
 from sinks.viewer.review.field import FieldMap
 from sinks.viewer.review.groups import GroupList
 from sinks.viewer.review.marks import Mark, Marks, clock
-from sinks.viewer.review.montages import BESIDE, Montage, montages
 from sinks.viewer.review.overview import Overview
-from sinks.viewer.review.page import LEFT, Page, Sheet
-from sinks.viewer.review.paper import Paper, Source
-from sinks.viewer.review.sensitivity import Sensitivity
+from sinks.viewer.review.traces.montages import BESIDE, Montage, montages
+from sinks.viewer.review.traces.page import LEFT, Page, Sheet
+from sinks.viewer.review.traces.paper import Paper, Source
+from sinks.viewer.review.traces.sensitivity import Sensitivity
 from streamer.channels import unit_check
 from streamer.chunk import Mask
 from streamer.errors import NeurotideError, log

@@ -10,7 +10,7 @@ from neurotide._analyze import run_through
 from neurotide.pipeline import load
 from neurotide.report.page import render
 from sim.recording import Recording
-from sinks.results_file import ResultsFile
+from sinks.results.netcdf_file import ResultsFile
 from streamer.result import Result
 from tests.support import make_raw
 

@@ -15,7 +15,7 @@ import neurotide
 from neurotide import NeurotideError, Result, Schema, Step, Variable
 from neurotide.commands.report import report
 from neurotide.report.settings import to_toml
-from sinks.results_file import ResultsFile
+from sinks.results.netcdf_file import ResultsFile
 from streamer.result import GAPS, MARKERS
 from tests.neurotide.report.pages import Page, analyzed, noise, written
 from tests.support import assert_same, make_raw

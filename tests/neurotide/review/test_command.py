@@ -15,9 +15,9 @@ from neurotide import NeurotideError
 from neurotide.cli import app
 from neurotide.report import events, page, plots, spike_rate
 from neurotide.report.results import opened
-from sinks.export import export
-from sinks.judgements import find_judgements
-from sinks.viewer import app as viewer
+from sinks.export.recording import export
+from sinks.results.judgements import find_judgements
+from sinks.viewer import launch as viewer
 from sinks.viewer.review.window import ReviewWindow
 from tests.reviews import judgements_of, listed, spiked
 

@@ -10,9 +10,9 @@ import pytest
 from neurotide import NeurotideError
 from neurotide.review.pairing import pair
 from sim.recording import Recording
-from sinks.export import export
-from sinks.recorder import Recorder
-from sinks.results_file import ResultsFile
+from sinks.export.recording import export
+from sinks.recording.recorder import Recorder
+from sinks.results.netcdf_file import ResultsFile
 from streamer.channels.corrections import Corrections
 from tests.outlets import Amplifier, Keeper
 from tests.reviews import Listed, listed, spiked

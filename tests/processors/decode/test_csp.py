@@ -15,7 +15,7 @@ from processors.decode import training
 from sim import scenarios
 from sim.recording import Recording
 from sim.replay import Replay
-from sinks.dataset import Collector
+from sinks.results.dataset import Collector
 from tests.processors.decode.subjects import RATE, TIMING, subject
 from tests.processors.epochs.cued import feed
 from tests.support import assert_same, running, unique, wait_until

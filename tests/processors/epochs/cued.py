@@ -7,7 +7,7 @@ import numpy as np
 
 from neurotide.pipeline import load
 from sim.info import describe
-from sinks.dataset import Collector
+from sinks.results.dataset import Collector
 from streamer.chunk import Chunk, Gap, Marker
 from streamer.engine.core import Engine
 

@@ -8,7 +8,7 @@ from neurotide import NeurotideError
 from neurotide._analyze import run_through
 from neurotide.pipeline import load
 from sim.recording import Recording
-from sinks.results_file import ResultsFile
+from sinks.results.netcdf_file import ResultsFile
 from tests.support import feed, make_raw
 
 STEP = {"use": "fns", "window": 1.0}

@@ -7,7 +7,7 @@ import neurotide
 from neurotide.pipeline import load
 from processors.tomography.oscillations import bins_between, fourier, split
 from sim.info import describe
-from sinks.dataset import Collector
+from sinks.results.dataset import Collector
 from streamer.chunk import Chunk, Gap
 from streamer.engine.core import Engine
 from streamer.errors import NeurotideError

@@ -13,10 +13,10 @@ from PySide6.QtCore import QEvent
 
 from neurotide.pipeline import load
 from sim.info import describe
-from sinks.address import ANY_FREE_PORT
-from sinks.publisher import Publisher
-from sinks.viewer.app import application
-from sinks.viewer.window import Window
+from sinks.viewer.launch import application
+from sinks.viewer.window.main import Window
+from sinks.zeromq.address import ANY_FREE_PORT
+from sinks.zeromq.publisher import Publisher
 from streamer.chunk import Chunk, Marker
 from streamer.engine.core import Engine
 from tests.support import wait_until

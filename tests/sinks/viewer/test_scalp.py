@@ -3,7 +3,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
 from sinks.viewer import style
-from sinks.viewer.app import application
+from sinks.viewer.launch import application
 from sinks.viewer.scalp import Scalp, ScalpMap
 from streamer.channels.positions import place
 

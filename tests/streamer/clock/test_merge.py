@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import neurotide
-from sinks.recorder import Recorder
+from sinks.recording.recorder import Recorder
 from tests.outlets import PASS, Amplifier, Keeper, pylsl
 from tests.support import running, wait_until
 

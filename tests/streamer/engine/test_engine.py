@@ -14,7 +14,7 @@ import neurotide
 from neurotide import NeurotideError
 from neurotide.pipeline import load
 from sim.info import describe
-from sinks.dataset import Collector
+from sinks.results.dataset import Collector
 from streamer.chunk import Chunk, Gap, Marker
 from streamer.clock.timeline import Timeline
 from streamer.engine.core import Engine

@@ -12,9 +12,9 @@ import zmq
 
 from neurotide import NeurotideError
 from neurotide.pipeline import load
-from sinks.address import ANY_FREE_PORT
-from sinks.publisher import Publisher
-from sinks.results_file import ResultsFile
+from sinks.results.netcdf_file import ResultsFile
+from sinks.zeromq.address import ANY_FREE_PORT
+from sinks.zeromq.publisher import Publisher
 from streamer.engine.live import Live
 from streamer.lsl import liblsl
 from streamer.result import Schema

@@ -3,9 +3,9 @@ import pytest
 
 import neurotide
 from sinks.viewer import style
-from sinks.viewer.bands.raster import BAD
-from sinks.viewer.bands.scalogram import SHADES
-from sinks.viewer.bands.strip import BLANK
+from sinks.viewer.panels.bands.raster import BAD
+from sinks.viewer.panels.bands.scalogram import SHADES
+from sinks.viewer.panels.bands.strip import BLANK
 from streamer.chunk import Gap
 from tests.sinks.viewer.harness import viewing
 from tests.support import make_raw

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from sim.recording import Recording
-from sinks.viewer.review.filters import Filters
-from sinks.viewer.review.montages import montages
-from sinks.viewer.review.paper import Paper
+from sinks.viewer.review.traces.filters import Filters
+from sinks.viewer.review.traces.montages import montages
+from sinks.viewer.review.traces.paper import Paper
 from streamer.channels.description import Description
 from tests.reviews import SITES
 from tests.support import make_raw

@@ -11,7 +11,7 @@ from PySide6.QtGui import QKeySequence
 from PySide6.QtTest import QTest
 
 from sim.recording import Recording
-from sinks.viewer.app import application
+from sinks.viewer.launch import application
 from sinks.viewer.review.window import ReviewWindow
 from tests.reviews import UNLISTED, judgements_of, listed, spiked
 from tests.support import wait_until

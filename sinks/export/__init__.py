@@ -1,0 +1,1 @@
+"""Files for other programs: recordings, events, components and tomograms."""

@@ -1,0 +1,1 @@
+"""Chosen variables for other programs, over LSL or OSC."""

@@ -1,0 +1,1 @@
+"""The XDF recording of a run's input."""

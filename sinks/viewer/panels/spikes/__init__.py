@@ -1,0 +1,1 @@
+"""The panel of `spikes`, `dipoles` and `waves`."""

@@ -1,0 +1,1 @@
+"""A page of the recording: montage, filters, sensitivity and drawing."""

@@ -1,1 +1,0 @@
-"""The parts of the panel for spikes, dipoles and waves."""

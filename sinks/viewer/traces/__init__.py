@@ -1,0 +1,1 @@
+"""The scrolling traces of the viewer."""

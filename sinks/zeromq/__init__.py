@@ -1,0 +1,1 @@
+"""Results over ZeroMQ: publishing them, and receiving them."""
