@@ -20,7 +20,7 @@ from processors.head import template_cortex
 from processors.head.cache import cached
 from processors.head.cortex import vertex_normals
 from processors.head.layers import layers
-from sim.scenarios._eeg import PinkNoise, cap_info
+from sim.scenarios._parts.eeg import PinkNoise, cap_info
 
 RATE, SECONDS, PATCHES = 200, 60, 8
 CAP_64 = tuple(mne.channels.make_standard_montage("biosemi64").ch_names)

@@ -18,7 +18,7 @@ from processors.head import load_head
 from processors.head.layers import layers
 from processors.head.surfaces import as_cortex, read_surface
 from sim.info import describe
-from sim.scenarios._eeg import cap_info
+from sim.scenarios._parts.eeg import cap_info
 
 SEEDS, COMPONENTS = range(20), 20
 LAMBDAS = (1 / 9, 1 / 100, 1 / 1000)  # each peer gets its best one for each measure

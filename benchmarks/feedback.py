@@ -10,7 +10,7 @@ import numpy as np
 import pylsl
 
 from benchmarks._common import SCRATCH, table
-from sim.scenarios._eeg import CAP_32, PinkNoise
+from sim.scenarios._parts.eeg import CAP_32, PinkNoise
 from sinks.recording.recorder import OWN_MARKERS
 
 RATE, CHUNK = 500, 5

@@ -17,7 +17,7 @@ import zmq
 
 from benchmarks._common import SCRATCH, table
 from sim import scenarios
-from sim.scenarios import _foci
+from sim.scenarios._parts import foci
 from streamer.channels.declaration import declare
 
 RATE, CHUNK, LOOP = 1000, 20, 60
@@ -85,7 +85,7 @@ def exchange(outlet, socket, data, seconds, process):
 
 
 def main(seconds=300):
-    _foci.APART = (5.0, 5.0)
+    foci.APART = (5.0, 5.0)
     scenario = scenarios.make("spikes-meg", 0)
     description = scenario.description("meg")
     data = scenario.raw(LOOP).get_data().T.astype(np.float32, order="C")

@@ -128,15 +128,15 @@ def _contents(
     """None for the formats that MNE reads."""
     rate = corrections.rate
     if kind == "xdf":
-        from sim.readers.xdf import open_xdf
+        from sim.readers.xdf.reader import open_xdf
 
         return open_xdf(path, streams, rate)
     if kind == "edf":
-        from sim.readers.edf import open_edf
+        from sim.readers.edf.reader import open_edf
 
         return open_edf(path)
     if kind == "table":
-        from sim.readers.table import open_table
+        from sim.readers.table.reader import open_table
 
         return open_table(path, rate, "" in corrections.units)
     if kind == "matlab":

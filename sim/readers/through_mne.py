@@ -144,7 +144,7 @@ def _entries(path: Path, kind: str, raw: mne.io.BaseRaw) -> list[Entry]:
 
 def _gdf_units(path: Path) -> list[str]:
     """MNE knows few spellings, and takes any other for volts."""
-    from sim.readers.edf_header import text_of
+    from sim.readers.edf.header import text_of
 
     with path.open("rb") as file:
         start = file.read(256)

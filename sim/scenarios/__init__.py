@@ -3,7 +3,7 @@
 import importlib
 import pkgutil
 
-from sim.scenarios._base import Scenario
+from sim.scenarios._parts.base import Scenario
 from streamer.errors import NeurotideError, suggest
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sim.scenarios._base import Truth
+from sim.scenarios._parts.base import Truth
 from sim.scenarios.spikes import Spikes
 from streamer.chunk import Floats
 

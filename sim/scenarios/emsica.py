@@ -9,8 +9,8 @@ import numpy as np
 
 from processors.head import template_cortex
 from sim.cortical import Brain, static
-from sim.scenarios._base import Scenario, Truth
-from sim.scenarios._eeg import blob, cap_info
+from sim.scenarios._parts.base import Scenario, Truth
+from sim.scenarios._parts.eeg import blob, cap_info
 from streamer.chunk import Floats
 
 RATE = 250

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import signal
 
-from sim.scenarios._base import Scenario, Truth
-from sim.scenarios._eeg import PinkNoise, cap_info
+from sim.scenarios._parts.base import Scenario, Truth
+from sim.scenarios._parts.eeg import PinkNoise, cap_info
 from streamer.chunk import Floats
 
 RATE = 500

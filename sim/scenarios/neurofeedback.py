@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sim.scenarios._base import Scenario, Truth
-from sim.scenarios._eeg import CAP_32, PinkNoise, blob, cap_info
+from sim.scenarios._parts.base import Scenario, Truth
+from sim.scenarios._parts.eeg import CAP_32, PinkNoise, blob, cap_info
 from streamer.chunk import Floats
 from streamer.result import Result
 

@@ -1,7 +1,7 @@
 """Travelling and static spikes in scalp EEG."""
 
-from sim.scenarios._eeg import cap_info
-from sim.scenarios._foci import RATE, Foci
+from sim.scenarios._parts.eeg import cap_info
+from sim.scenarios._parts.foci import RATE, Foci
 
 CAP_64 = (  # noqa: SIM905 (a cap reads better in rows)
     "Fp1 Fp2 AF7 AF3 AFz AF4 AF8 F7 F5 F3 F1 Fz F2 F4 F6 F8 "

@@ -1,7 +1,7 @@
 """Travelling and static spikes in MEG."""
 
 from sim.cortical import meg_info
-from sim.scenarios._foci import RATE, Foci
+from sim.scenarios._parts.foci import RATE, Foci
 
 
 class SpikesMeg(Foci):

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import mne
 import numpy as np
 
-from sim.scenarios._base import Truth
-from sim.scenarios._eeg import CAP_32, blob
+from sim.scenarios._parts.base import Truth
+from sim.scenarios._parts.eeg import CAP_32, blob
 from sim.scenarios.bci import END, LEAD, RATE, SIDES, Bci, Rhythms, plateau
 from streamer.chunk import Floats
 

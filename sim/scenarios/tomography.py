@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.cortical import Brain, meg_info
-from sim.scenarios._base import Scenario, Truth
+from sim.scenarios._parts.base import Scenario, Truth
 from streamer.chunk import Floats
 
 RATE = 250

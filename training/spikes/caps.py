@@ -8,7 +8,7 @@ from benchmarks._epilepsy import CLINICAL
 from processors.head import load_head
 from sim.cortical import meg_info
 from sim.info import describe
-from sim.scenarios._eeg import cap_info
+from sim.scenarios._parts.eeg import cap_info
 from sim.scenarios.spikes import CAP_64
 from streamer.channels.positions import standard_positions
 

@@ -12,7 +12,7 @@ from processors.head.subject import make_forward
 from processors.head.template import head_to_mri
 from sim.cortical import meg_info
 from sim.info import describe
-from sim.scenarios._eeg import CAP_32
+from sim.scenarios._parts.eeg import CAP_32
 from streamer.errors import NeurotideError
 from tests.processors.events import simulated
 from tests.support import cli

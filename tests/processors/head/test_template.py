@@ -10,7 +10,7 @@ from processors.head import load_head, place_sensors, template_cortex, whitener
 from processors.head.cache import cached
 from processors.head.template import Conductor, surface
 from sim.info import describe
-from sim.scenarios._eeg import CAP_32
+from sim.scenarios._parts.eeg import CAP_32
 from streamer.channels.positions import standard_positions
 from streamer.errors import NeurotideError
 

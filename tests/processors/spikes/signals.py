@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sim.scenarios._eeg import CAP_32, PinkNoise, blob
+from sim.scenarios._parts.eeg import CAP_32, PinkNoise, blob
 from tests.support import feed, make_raw
 
 SPIKES = [{"use": "spikes"}]

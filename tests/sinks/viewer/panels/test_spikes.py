@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from sim.cortical import meg_info
-from sim.scenarios._foci import Foci
+from sim.scenarios._parts.foci import Foci
 from tests.processors.spikes.signals import Scalp
 from tests.sinks.viewer.harness import viewing
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sim.added_spikes import thinned, truth_of
 from sim.cortical import Brain, pulse, snr, static, travelling
-from sim.scenarios._base import Scenario, Truth
+from sim.scenarios._parts.base import Scenario, Truth
 from streamer.chunk import Floats
 
 RATE = 1000

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sim.readers.table_cells import is_clock, is_missing, is_number, number
-from sim.readers.table_layout import Layout
+from sim.readers.table.cells import is_clock, is_missing, is_number, number
+from sim.readers.table.layout import Layout
 from streamer.channels.declaration import Entry
 from streamer.channels.labels import type_from_label
 from streamer.channels.units import to_si

@@ -14,11 +14,11 @@ import numpy as np
 from sim.info import GAP
 from sim.readers.contents import Axis, Contents, Note, check_markers, check_rate
 from sim.readers.stamps import Pace, Stamps, nominal
-from sim.readers.table_cells import is_missing
-from sim.readers.table_columns import Columns, find_columns, values_of
-from sim.readers.table_counter import Counter
-from sim.readers.table_layout import Layout, find_layout, sideways
-from sim.readers.table_rows import Parser, Rows, code_of
+from sim.readers.table.cells import is_missing
+from sim.readers.table.columns import Columns, find_columns, values_of
+from sim.readers.table.counter import Counter
+from sim.readers.table.layout import Layout, find_layout, sideways
+from sim.readers.table.rows import Parser, Rows, code_of
 from streamer.channels.declaration import Entry, interpret
 from streamer.channels.labels import VOLTAGE_TYPES
 from streamer.chunk import Floats

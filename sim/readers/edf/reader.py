@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sim.readers.contents import Axis, Contents, Note, check_markers
-from sim.readers.edf_header import Channel, Header, read_header, text_of
+from sim.readers.edf.header import Channel, Header, read_header, text_of
 from streamer.channels.declaration import Entry, interpret
 from streamer.channels.labels import type_from_label
 from streamer.chunk import Floats

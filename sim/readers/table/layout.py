@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sim.readers.recognise import unknown
-from sim.readers.table_cells import is_clock, is_comment, is_missing, is_number, marks_in
+from sim.readers.table.cells import is_clock, is_comment, is_missing, is_number, marks_in
 from streamer.channels.declaration import MOST_CHANNELS
 from streamer.channels.units import to_si
 from streamer.errors import NeurotideError

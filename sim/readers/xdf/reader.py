@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from sim.readers.contents import Contents, Note, check_markers, check_rate
-from sim.readers.xdf_scan import Stream, scan
-from sim.readers.xdf_signal import Signal
+from sim.readers.xdf.scan import Stream, scan
+from sim.readers.xdf.signal import Signal
 from streamer.channels.declaration import UNDERSTOOD, Declaration, interpret
 from streamer.channels.labels import BRAIN_TYPES, VOLTAGE_TYPES, type_named
 from streamer.chunk import Floats

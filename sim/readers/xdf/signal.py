@@ -9,7 +9,7 @@ import numpy as np
 
 from sim.readers.contents import Axis
 from sim.readers.stamps import Stamps
-from sim.readers.xdf_scan import Stream
+from sim.readers.xdf.scan import Stream
 from streamer.channels.declaration import read_declaration
 from streamer.chunk import Floats
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.readers.table_cells import (
+from sim.readers.table.cells import (
     is_clock,
     is_comment,
     is_missing,
@@ -15,8 +15,8 @@ from sim.readers.table_cells import (
     numbers,
     time_of_day,
 )
-from sim.readers.table_columns import Columns
-from sim.readers.table_layout import Layout, split
+from sim.readers.table.columns import Columns
+from sim.readers.table.layout import Layout, split
 from streamer.chunk import Floats
 from streamer.errors import NeurotideError
 from streamer.formats.text import Lines
