@@ -7,10 +7,10 @@ import numpy as np
 
 import neurotide
 from benchmarks._common import DATA
-from processors.tomography.grid import Grid
 from processors.tomography.locator import weighted_rows
 from processors.tomography.search import Search
-from processors.tomography.space import load_space
+from processors.tomography.volume.grid import Grid
+from processors.tomography.volume.space import load_space
 from sim.cortical import Brain, meg_info
 from sim.info import describe
 

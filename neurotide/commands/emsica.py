@@ -57,7 +57,7 @@ def transfer(
     """Write the model with its maps on another cortex, or on one hemisphere."""
     from processors.emsica.model import load_model
     from processors.emsica.transfer import align, carry
-    from processors.head.surfaces import read_surface
+    from processors.head.formats.surfaces import read_surface
 
     if not 0 < angle <= 90:
         raise NeurotideError(f"--angle is {angle:g}. Give degrees above 0 and up to 90, such as 5.")

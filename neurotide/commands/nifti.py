@@ -81,7 +81,7 @@ def _read(path: Path, step: str | None, which: str) -> "xr.Dataset":
 
 
 def _placed(tomogram: "xr.Dataset", mri: Path | None) -> "xr.Dataset":
-    from processors.tomography.images import read_image
+    from processors.tomography.volume.images import read_image
 
     frame = tomogram.attrs["frame"]
     if mri is None:

@@ -47,7 +47,7 @@ class Model:
         return len(self.values["unmixing"])
 
     def cortex(self) -> Cortex:
-        from processors.head.surfaces import as_cortex
+        from processors.head.formats.surfaces import as_cortex
 
         cortex = as_cortex(self.values["position"], self.values["triangles"].astype(np.int64))
         return replace(cortex, hemisphere=self.values["hemisphere"])

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from processors.head.brainstorm import is_brainstorm, read_brainstorm
 from processors.head.cortex import Cortex
-from processors.head.forward import read_head
+from processors.head.formats.brainstorm import is_brainstorm, read_brainstorm
+from processors.head.formats.forward import read_head
 from processors.head.sensors import FEWEST, Sensors, place_sensors
 from processors.head.template import Conductor, Singles
 from streamer.channels.description import Description

@@ -13,7 +13,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from processors.head.template import Singles
-from processors.tomography.grid import AROUND, Indices
+from processors.tomography.volume.grid import AROUND, Indices
 from streamer.chunk import Floats
 from streamer.result import Array
 

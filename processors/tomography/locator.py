@@ -7,10 +7,10 @@ from scipy import linalg
 
 from processors.head import Sensors, whitener
 from processors.head.sensors import FEWEST
-from processors.tomography.grid import Grid, Indices
 from processors.tomography.oscillations import Oscillations, fourier, split
 from processors.tomography.search import Search
-from processors.tomography.space import Space
+from processors.tomography.volume.grid import Grid, Indices
+from processors.tomography.volume.space import Space
 from processors.tomography.windows import Window
 from streamer.chunk import Floats, Mask
 from streamer.errors import listed, log

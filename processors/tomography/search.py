@@ -5,11 +5,11 @@ from typing import Self
 import numpy as np
 
 from processors.head.template import Singles
-from processors.tomography.grid import AROUND, Grid, Indices
 from processors.tomography.harmonic import continued
 from processors.tomography.kernels import LANES, Tables, climb, coarse_peaks, fields_at
 from processors.tomography.oscillations import Oscillations
-from processors.tomography.space import Space
+from processors.tomography.volume.grid import AROUND, Grid, Indices
+from processors.tomography.volume.space import Space
 from streamer.chunk import Floats
 from streamer.result import Array
 

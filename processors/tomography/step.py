@@ -9,13 +9,13 @@ from msgspec import Meta
 
 from processors.bands.step import BANDS
 from processors.head import Sensors
-from processors.tomography.anatomy import anatomy
-from processors.tomography.grid import Grid
 from processors.tomography.locator import Located, Locator
 from processors.tomography.oscillations import bins_between
-from processors.tomography.regions import Region, Regions
-from processors.tomography.space import load_space
 from processors.tomography.tomogram import Tomogram
+from processors.tomography.volume.anatomy import anatomy
+from processors.tomography.volume.grid import Grid
+from processors.tomography.volume.regions import Region, Regions
+from processors.tomography.volume.space import load_space
 from processors.tomography.windows import Sliding, Whole, Window, longest_stretch
 from streamer.chunk import Chunk, Floats, Mask
 from streamer.errors import NeurotideError, log

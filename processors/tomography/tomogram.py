@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from processors.tomography.grid import Grid, Indices
+from processors.tomography.volume.grid import Grid, Indices
 from streamer.chunk import Floats
 
 if TYPE_CHECKING:

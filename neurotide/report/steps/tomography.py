@@ -11,7 +11,7 @@ from neurotide.report.blocks import Blocks, Facts, Note, number, readable, short
 from neurotide.report.events import point
 from neurotide.report.reduce import average, course, unless
 from neurotide.report.results import Group
-from processors.tomography.images import read_image, template_path
+from processors.tomography.volume.images import read_image, template_path
 from streamer.result import Array
 
 TITLE = "Tomography"

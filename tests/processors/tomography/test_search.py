@@ -4,11 +4,11 @@ import pytest
 
 import neurotide
 from processors.head.template import Conductor, sphere_through, surface, template_cortex
-from processors.tomography.grid import Grid, transform
 from processors.tomography.locator import weighted_rows
 from processors.tomography.oscillations import fourier, split
 from processors.tomography.search import Search
-from processors.tomography.space import load_space
+from processors.tomography.volume.grid import Grid, transform
+from processors.tomography.volume.space import load_space
 from sim.info import describe
 from tests.processors.tomography import reference
 from tests.processors.tomography.heads import fields, helmet

@@ -17,7 +17,7 @@ import numpy as np
 
 import neurotide
 import sim.files
-from processors.head.brainsuite import read_dfs
+from processors.head.formats.brainsuite import read_dfs
 from tests.sim.readers.writers import edf, table, xdf_parts
 
 MEMORY = 512 << 20  # bytes of address space, beyond what the libraries take

@@ -7,7 +7,7 @@ from scipy.io import loadmat, savemat
 
 from neurotide import NeurotideError
 from processors.head import load_head
-from processors.head.surfaces import read_surface
+from processors.head.formats.surfaces import read_surface
 from sim.info import describe
 from tests.processors.emsica import toy
 from tests.support import make_raw

@@ -20,8 +20,8 @@ def read_surface(path: str | Path) -> tuple[Floats, Indices]:
 
     It is `template`, or a file of BrainSuite (`.dfs`), Brainstorm (`.mat`), GIFTI or FreeSurfer.
     """
-    from processors.head.brainstorm import read_tessellation
-    from processors.head.brainsuite import read_dfs
+    from processors.head.formats.brainstorm import read_tessellation
+    from processors.head.formats.brainsuite import read_dfs
 
     if str(path).casefold() == "template":
         return template_cortex().positions, template_cortex().triangles

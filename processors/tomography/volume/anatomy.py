@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from processors.tomography.grid import Grid
-from processors.tomography.images import Image
-from processors.tomography.space import Space
+from processors.tomography.volume.grid import Grid
+from processors.tomography.volume.images import Image
+from processors.tomography.volume.space import Space
 from streamer.result import Array
 
 _VOXEL = 0.001  # m

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from processors.tomography.space import Space
+from processors.tomography.volume.space import Space
 from streamer.chunk import Floats
 from streamer.errors import NeurotideError
 

@@ -6,8 +6,8 @@ from functools import cache
 import msgspec
 import numpy as np
 
-from processors.tomography.grid import Grid, Indices
-from processors.tomography.images import read_image
+from processors.tomography.volume.grid import Grid, Indices
+from processors.tomography.volume.images import read_image
 from streamer.chunk import Mask
 from streamer.errors import NeurotideError, listed, log
 from streamer.result import Array

@@ -10,7 +10,7 @@ from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from processors.head import Sensors, load_head, place_sensors
 from processors.head.template import Conductor, Singles, head_to_mri, sphere_through, surface
-from processors.tomography.images import Image, read_image, template_path
+from processors.tomography.volume.images import Image, read_image, template_path
 from streamer.channels.description import Description
 from streamer.chunk import Floats
 from streamer.errors import NeurotideError

@@ -1,0 +1,1 @@
+"""Head models and cortical meshes from other programs."""

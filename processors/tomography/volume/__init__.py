@@ -1,0 +1,1 @@
+"""The volume that is searched: its cells, its regions and its anatomy."""
