@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 
 import neurotide
 from benchmarks._common import SCRATCH, best_time, table
-from neurotide.training import Gather, train
+from neurotide.api.train import Gather, train
 from sim.recording import Recording
 
 RATE, SECONDS, WINDOW, HOP = 500, 40, 1000, 50

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 
 import neurotide
 from benchmarks._common import DATA, table
-from neurotide.training import Gather, train
+from neurotide.api.train import Gather, train
 from processors.decode.training import cross_validate
 from sim.recording import Recording
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import neurotide
 from benchmarks._common import DATA, SCRATCH, table
-from neurotide._analyze import run_through
+from neurotide.api.analyze import run_through
 from neurotide.pipeline import load
 from processors.fns.step import Fns
 from sim import scenarios

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from streamer.errors import NeurotideError
 
 if TYPE_CHECKING:
-    from neurotide._analyze import analyze
-    from neurotide._start import start
+    from neurotide.api.analyze import analyze
+    from neurotide.api.start import start
     from sim.files import read
     from sinks.zeromq.subscriber import Subscriber
     from streamer.chunk import Chunk
@@ -33,9 +33,9 @@ __all__ = [
 
 # Loaded on first use, so that the command line starts at once.
 _HOMES = {
-    "analyze": "neurotide._analyze",
+    "analyze": "neurotide.api.analyze",
     "read": "sim.files",
-    "start": "neurotide._start",
+    "start": "neurotide.api.start",
     "Subscriber": "sinks.zeromq.subscriber",
     "Chunk": "streamer.chunk",
     **dict.fromkeys(["Result", "Schema", "Variable"], "streamer.result"),

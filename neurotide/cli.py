@@ -9,25 +9,11 @@ from typing import Annotated
 import typer
 
 import neurotide
-from neurotide.commands import (
-    analyze,
-    demo,
-    display,
-    doctor,
-    emsica,
-    export,
-    head,
-    keys,
-    nifti,
-    replay,
-    report,
-    review,
-    run,
-    simulate,
-    streams,
-    train,
-    view,
-)
+from neurotide.commands import doctor
+from neurotide.commands.files import analyze, export, nifti, report, review
+from neurotide.commands.live import demo, display, keys, run, streams, view
+from neurotide.commands.models import emsica, head, train
+from neurotide.commands.senders import replay, simulate
 from neurotide.console import Notes, complain
 from streamer.errors import NeurotideError, log
 

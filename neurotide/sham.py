@@ -30,7 +30,7 @@ def connect(steps: Sequence[AnyStep]) -> None:
 def _earlier(path: Path, name: str, steps: Sequence[AnyStep]) -> "xr.Dataset":
     if path.suffix.casefold() == ".nc":
         return _stored(path, name)
-    from neurotide._analyze import analyze
+    from neurotide.api.analyze import analyze
 
     # The same protocol, for real, on the earlier recording.
     real: Any = copy.copy(steps[-1])

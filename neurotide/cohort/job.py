@@ -14,7 +14,7 @@ from typing import Any
 import msgspec
 
 from neurotide import provenance
-from neurotide._analyze import run_through
+from neurotide.api.analyze import run_through
 from neurotide.cohort.table import summarise
 from neurotide.pipeline import load
 from sim.recording import open_recording

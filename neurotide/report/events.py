@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Ellipse
 
-from neurotide.report import plots
 from neurotide.report.blocks import MOST_ROWS, Blocks, Note, Picture, number, seconds
+from neurotide.report.drawing import plots
 from neurotide.report.results import Group
 from sinks.export.events import SAME
 from sinks.results.judgements import NAMES, REJECTED, UNJUDGED

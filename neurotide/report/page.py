@@ -11,8 +11,10 @@ from pathlib import Path
 import jinja2
 
 import neurotide
-from neurotide.report import plain, plots, settings, signal, steps, timing
+from neurotide.report import plain, steps
 from neurotide.report.blocks import Block, Blocks, Facts, Note, counted, duration, number, short
+from neurotide.report.drawing import plots
+from neurotide.report.overview import settings, signal, timing
 from neurotide.report.results import Group, is_live, opened
 from sinks.results.judgements import Judgements
 from streamer.errors import log
@@ -20,7 +22,10 @@ from streamer.errors import log
 # The first bytes of every report, by which an earlier one is known.
 SIGNATURE = "<!DOCTYPE html>\n<!-- neurotide report -->"
 _NOT_STEPS = ("signal", "status", "gaps", "markers")
-_METHODS = {module.name for module in pkgutil.iter_modules(steps.__path__)}
+_METHODS = {
+    module.name: f"{steps.__name__}.{module.name}{'.section' if module.ispkg else ''}"
+    for module in pkgutil.iter_modules(steps.__path__)
+}
 
 Maker = Callable[[Group], Blocks]
 
@@ -98,7 +103,7 @@ def _step(root: Group, name: str) -> Section:
     group = root.child(name)
     assert group is not None
     use = str(group.attrs.get("use", name))
-    method = importlib.import_module(f"{steps.__name__}.{use}") if use in _METHODS else None
+    method = importlib.import_module(_METHODS[use]) if use in _METHODS else None
     blocks: list[Block] = []
     if why := root.parsed("failures", {}).get(name):
         text = f"This step failed, and its results end there: {short(str(why), 1000)}"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from neurotide.report import plots
 from neurotide.report.blocks import MOST_ROWS, Blocks, Table, readable, short, table, titled
+from neurotide.report.drawing import plots
 from neurotide.report.reduce import course, mean_of
 from neurotide.report.results import Group
 from streamer.errors import listed

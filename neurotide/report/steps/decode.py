@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from neurotide.report import plots, scalp
 from neurotide.report.blocks import Blocks, Facts, Note, number, percent, table
+from neurotide.report.drawing import plots, scalp
+from neurotide.report.drawing.scalp import Channels
 from neurotide.report.reduce import course, unless
 from neurotide.report.results import Group
-from neurotide.report.scalp import Channels
 
 TITLE = "Decoding"
 _MOST_PATTERNS = 12

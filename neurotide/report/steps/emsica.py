@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from neurotide.report import cortex, plots, scalp
 from neurotide.report.blocks import Blocks, Facts, Note, number, percent, table
+from neurotide.report.drawing import cortex, plots, scalp
+from neurotide.report.drawing.scalp import Channels
 from neurotide.report.events import point
 from neurotide.report.reduce import course, unless
 from neurotide.report.results import Group
-from neurotide.report.scalp import Channels
 from streamer.result import Array
 
 TITLE = "EMSICA"

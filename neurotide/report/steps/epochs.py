@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from neurotide.report import plots, scalp, trials
+from neurotide.report import trials
 from neurotide.report.blocks import Blocks, readable, short, table, titled
+from neurotide.report.drawing import plots, scalp
+from neurotide.report.drawing.scalp import Channels
 from neurotide.report.results import Group
-from neurotide.report.scalp import Channels
 
 TITLE = "Epochs"
 NOTHING = "No cue came, so there are no trials."

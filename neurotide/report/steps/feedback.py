@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from neurotide.report import plots
 from neurotide.report.blocks import (
     Blocks,
     Facts,
@@ -15,6 +14,7 @@ from neurotide.report.blocks import (
     table,
     titled,
 )
+from neurotide.report.drawing import plots
 from neurotide.report.reduce import course, unless
 from neurotide.report.results import Group
 from streamer.errors import listed

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from neurotide.report import plots, scalp
 from neurotide.report.blocks import MOST_ROWS, Blocks, Facts, number, percent, short, table
+from neurotide.report.drawing import plots, scalp
+from neurotide.report.drawing.scalp import Channels
 from neurotide.report.reduce import average, course, mean_of, unless
 from neurotide.report.results import Group
-from neurotide.report.scalp import Channels
 from streamer.result import Array
 
 TITLE = "FNS cross-correlation"

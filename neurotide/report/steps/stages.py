@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from neurotide.report import plots, scalp, trials
+from neurotide.report import trials
 from neurotide.report.blocks import Blocks, short
+from neurotide.report.drawing import plots, scalp
+from neurotide.report.drawing.scalp import Channels
 from neurotide.report.reduce import mean_of
 from neurotide.report.results import Group
-from neurotide.report.scalp import Channels
 
 TITLE = "Stages of preparation"
 NOTHING = "No cue came, so there are no trials."

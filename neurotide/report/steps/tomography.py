@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib import colormaps
 from scipy import ndimage
 
-from neurotide.report import plots
 from neurotide.report.blocks import Blocks, Facts, Note, number, readable, short, table, titled
+from neurotide.report.drawing import plots
 from neurotide.report.events import point
 from neurotide.report.reduce import average, course, unless
 from neurotide.report.results import Group

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from neurotide.report import events, plots
+from neurotide.report import events
 from neurotide.report.blocks import MOST_ROWS, Blocks, Facts, number, percent, table
+from neurotide.report.drawing import plots
 from neurotide.report.results import Group
 
 TITLE = "Travelling waves"

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from neurotide._analyze import run_through
+from neurotide.api.analyze import run_through
 from neurotide.pipeline import load
 from neurotide.report.page import render
 from sim.recording import Recording

@@ -13,8 +13,8 @@ import xarray as xr
 
 import neurotide
 from neurotide import NeurotideError, Result, Schema, Step, Variable
-from neurotide.commands.report import report
-from neurotide.report.settings import to_toml
+from neurotide.commands.files.report import report
+from neurotide.report.overview.settings import to_toml
 from sinks.results.netcdf_file import ResultsFile
 from streamer.result import GAPS, MARKERS
 from tests.neurotide.report.pages import Page, analyzed, noise, written

@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 from neurotide.report import page as pages
-from neurotide.report import plots
+from neurotide.report.drawing import plots
+from neurotide.report.drawing.scalp import Channels
 from neurotide.report.results import opened
-from neurotide.report.scalp import Channels
 from sim import scenarios
 from tests.neurotide.report.pages import Page, analyzed
 

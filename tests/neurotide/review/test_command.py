@@ -13,8 +13,10 @@ from PySide6.QtCore import QTimer
 
 from neurotide import NeurotideError
 from neurotide.cli import app
-from neurotide.report import events, page, plots, spike_rate
+from neurotide.report import events, page
+from neurotide.report.drawing import plots
 from neurotide.report.results import opened
+from neurotide.report.steps.spikes import rate
 from sinks.export.recording import export
 from sinks.results.judgements import find_judgements
 from sinks.viewer import launch as viewer
@@ -199,7 +201,7 @@ def test_a_rate_is_of_the_time_that_was_recorded():
     raw = spiked()
     raw.set_annotations(mne.Annotations(7.5, 7.5, "BAD_ACQ_SKIP"))
     with opened(listed(raw, Path("rest.nc"), spikes=())) as root:
-        edges, rates = spike_rate.rates(root, [np.array([1, 2, 6, 39.9])])
-        assert spike_rate.recorded(root) == 32.5
+        edges, rates = rate.rates(root, [np.array([1, 2, 6, 39.9])])
+        assert rate.recorded(root) == 32.5
     assert edges.tolist() == list(range(0, 41, 5))
     np.testing.assert_allclose(rates[0], [24, 24, np.nan, 0, 0, 0, 0, 12])

@@ -10,7 +10,7 @@ from scipy import signal
 
 import neurotide
 from neurotide import NeurotideError
-from neurotide.training import Gather, train
+from neurotide.api.train import Gather, train
 from processors.decode import training
 from sim import scenarios
 from sim.recording import Recording

@@ -5,7 +5,7 @@ import xarray as xr
 
 import neurotide
 from neurotide import NeurotideError
-from neurotide._analyze import run_through
+from neurotide.api.analyze import run_through
 from neurotide.pipeline import load
 from sim.recording import Recording
 from sinks.results.netcdf_file import ResultsFile

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import neurotide
-from neurotide._analyze import run_through
-from neurotide.commands.nifti import nifti
+from neurotide.api.analyze import run_through
+from neurotide.commands.files.nifti import nifti
 from neurotide.pipeline import load
 from processors.head.template import head_to_mri
 from sim.recording import Recording

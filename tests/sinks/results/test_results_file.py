@@ -10,7 +10,7 @@ from hypothesis import given
 
 import neurotide
 from neurotide import NeurotideError
-from neurotide._analyze import run_through
+from neurotide.api.analyze import run_through
 from neurotide.pipeline import load
 from sim.recording import Recording
 from sinks.results import netcdf_file

@@ -6,7 +6,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from neurotide.report.plots import DIVERGING
+from neurotide.report.drawing.plots import DIVERGING
 from streamer.result import Array
 
 # What points right, up and at the eye, in the head frame.

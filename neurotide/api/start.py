@@ -10,7 +10,7 @@ from typing import Any, Self
 import xarray as xr
 
 from neurotide.pipeline import Pipeline, load
-from neurotide.session import Sender, Session
+from neurotide.runs.live import Sender, Session
 from sinks.zeromq.address import ANY_FREE_PORT
 from sinks.zeromq.publisher import Publisher
 from sinks.zeromq.subscriber import Subscriber

@@ -5,7 +5,7 @@ import pytest
 
 import neurotide
 from neurotide import NeurotideError
-from neurotide.commands.train import train
+from neurotide.commands.models.train import train
 from tests.processors.decode.subjects import TIMING, subject
 from tests.support import cli
 

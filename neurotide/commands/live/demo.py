@@ -22,7 +22,7 @@ def demo(
     """See it work: a simulator, a pipeline and the viewer, with nothing to set up."""
     check_positive(duration=duration)
     from neurotide.pipeline import load
-    from neurotide.session import Sender, Session
+    from neurotide.runs.live import Sender, Session
     from sim import scenarios
     from sinks.zeromq.address import ANY_FREE_PORT, DEFAULT_ADDRESS
     from sinks.zeromq.publisher import Publisher

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from neurotide.report import plots, scalp
 from neurotide.report.blocks import Blocks, Facts, Note, number, percent, readable, table, titled
+from neurotide.report.drawing import plots, scalp
+from neurotide.report.drawing.scalp import Channels
 from neurotide.report.results import Group
-from neurotide.report.scalp import Channels
 from streamer.errors import listed
 from streamer.result import Array
 

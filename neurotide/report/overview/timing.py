@@ -4,7 +4,6 @@ from collections import Counter
 
 import numpy as np
 
-from neurotide.report import plots
 from neurotide.report.blocks import (
     MOST_ROWS,
     Blocks,
@@ -17,6 +16,7 @@ from neurotide.report.blocks import (
     seconds,
     table,
 )
+from neurotide.report.drawing import plots
 from neurotide.report.reduce import BINS, course
 from neurotide.report.results import Group, is_live
 

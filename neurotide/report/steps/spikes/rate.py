@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from neurotide.report import events, plots
+from neurotide.report import events
 from neurotide.report.blocks import Picture, duration
+from neurotide.report.drawing import plots
 from neurotide.report.results import Group
 from streamer.result import Array
 

@@ -17,7 +17,7 @@ from neurotide.commands.options import (
     StreamName,
     Wait,
 )
-from neurotide.commands.replay import send
+from neurotide.commands.senders.replay import send
 from neurotide.console import check_positive, say
 from streamer.errors import NeurotideError
 

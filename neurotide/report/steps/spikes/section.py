@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from neurotide.report import plots, spike_groups, spike_rate
 from neurotide.report.blocks import MOST_ROWS, Blocks, Facts, Note, number, seconds, table
+from neurotide.report.drawing import plots
 from neurotide.report.reduce import BINS
 from neurotide.report.results import Group
+from neurotide.report.steps.spikes import groups, rate
 from sinks.results.detections import Detections, read_detections
 from sinks.results.judgements import NAMES, REJECTED, Judgements
 from streamer.result import Array
@@ -25,7 +26,7 @@ def section(group: Group) -> Blocks:
     assert found is not None
     kept = judged.verdicts != REJECTED if judged else np.ones(len(found), bool)
     added = sorted(judged.added.items()) if judged else []
-    minutes = spike_rate.recorded(group.root) / 60
+    minutes = rate.recorded(group.root) / 60
     facts = {"detections": number(group.rows)}
     if judged:
         facts |= {name: number(count) for name, count in judged.counts().items()}
@@ -45,8 +46,8 @@ def section(group: Group) -> Blocks:
             "These are candidates: artefacts and sharp normal waves are detected too. "
             "`neurotide review` lets you judge them."
         )
-    yield spike_rate.picture(group, found.elapsed[kept], found.group[kept], [t for t, _ in added])
-    yield from spike_groups.blocks(group, found, judged, minutes)
+    yield rate.picture(group, found.elapsed[kept], found.group[kept], [t for t, _ in added])
+    yield from groups.blocks(group, found, judged, minutes)
     if group.rows:
         yield from _scores(group, found, kept)
         yield from _each(group, found, judged)

@@ -13,7 +13,7 @@ from neurotide.console import check_positive, complain, say
 from streamer.errors import NeurotideError
 
 if TYPE_CHECKING:
-    from neurotide.training import Trained
+    from neurotide.api.train import Trained
 
 
 @with_flags
@@ -67,7 +67,7 @@ def train(
         settings["bands"] = [_band(text) for text in band]
     if channels:
         settings["channels"] = [name.strip() for name in channels.split(",")]
-    from neurotide import training
+    from neurotide.api import train as training
     from neurotide.pipeline import load
     from sim.recording import open_recording
 

@@ -79,7 +79,7 @@ def run(
     if osc_out and not osc:
         raise NeurotideError("--osc-out needs to know where to send. Add --osc HOST:PORT.")
     from neurotide.pipeline import load
-    from neurotide.session import Sender, Session
+    from neurotide.runs.live import Sender, Session
     from sinks.viewer.probe import why_no_window
     from sinks.zeromq import keys as curve
     from sinks.zeromq.address import DEFAULT_ADDRESS

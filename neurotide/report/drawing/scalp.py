@@ -8,8 +8,8 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
-from neurotide.report import plots
 from neurotide.report.blocks import Picture, short
+from neurotide.report.drawing import plots
 from neurotide.report.results import Group
 from streamer.channels.positions import from_above, place
 from streamer.result import Array

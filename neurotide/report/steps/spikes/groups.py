@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from neurotide.report import events, plots, scalp, spike_rate
+from neurotide.report import events
 from neurotide.report.blocks import Blocks, Note, Picture, counted, number, readable, short, table
+from neurotide.report.drawing import plots, scalp
 from neurotide.report.results import Group
+from neurotide.report.steps.spikes import rate
 from sinks.results.detections import Detections, Means
 from sinks.results.judgements import ACCEPTED, NAMES, REJECTED, UNJUDGED, Judgements
 from streamer.result import Array
@@ -83,13 +85,7 @@ def _picture(group: Group, means: Means, counts: Array, rates: Array) -> Picture
         factor, unit = readable(means.units[own[0]])
         stressed = own.index(means.sensors.index(means.channel[k]))
         curves.plot(1e3 * means.lags, factor * mean, color="#c3cad3", linewidth=0.5, zorder=-1)
-        tint = (
-            events.LOOSE
-            if gone[k]
-            else spike_rate.tint(k)
-            if k < spike_rate.COLOURED
-            else plots.MUTED
-        )
+        tint = events.LOOSE if gone[k] else rate.tint(k) if k < rate.COLOURED else plots.MUTED
         curves.plot(1e3 * means.lags, factor * mean[:, stressed], color=tint, linewidth=1.6)
         curves.set_rasterization_zorder(0)
         curves.set(xlabel="from the peak (ms)", ylabel=unit)
@@ -126,7 +122,7 @@ def _map(axes: Any, xy: Array, field: Array, kind: str, unit: str) -> None:
 
 def _places(dipoles: Group, shown: Array) -> Picture:
     at, arrows, full = (dipoles[key][shown] for key in ("position", "orientation", "accepted"))
-    tints = np.array([spike_rate.tint(k) for k in shown])
+    tints = np.array([rate.tint(k) for k in shown])
     axes = events.views(at, arrows, full, tints, [str(k) for k in shown])
     return plots.picture(
         axes[0],

@@ -97,7 +97,7 @@ def test_sound_steps_pass(step):
 
 
 def test_the_example_package_passes_its_own_test(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "examples/plugin")
+    monkeypatch.syspath_prepend(Path(__file__).parents[3] / "examples/plugin")
     import test_line_length
 
     test_line_length.test_it_keeps_the_contract()

@@ -10,8 +10,8 @@ import xarray as xr
 
 import neurotide
 from neurotide import NeurotideError
-from neurotide._analyze import run_through
-from neurotide.commands import emsica
+from neurotide.api.analyze import run_through
+from neurotide.commands.models import emsica
 from neurotide.pipeline import load
 from processors.emsica.model import load_model
 from processors.head import template_cortex

@@ -1,0 +1,1 @@
+"""The functions that a script calls: a module for each."""

@@ -1,0 +1,1 @@
+"""Commands that make or convert a model: a decoder, a head, EMSICA components."""

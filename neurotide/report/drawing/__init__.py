@@ -1,0 +1,1 @@
+"""Plots, scalp maps and views of the cortex."""

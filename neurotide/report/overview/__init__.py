@@ -1,0 +1,1 @@
+"""The sections that every report has: signal, timing and settings."""
