@@ -1,6 +1,8 @@
-"""`python -m benchmarks [NAME...]` runs each module here that is named, or all, one at a time."""
+"""`python -m benchmarks [NAME...]` runs each module that is named, or all, one at a time.
 
-import pkgutil
+A benchmark's name is that of its file, whichever folder it lies in.
+"""
+
 import subprocess
 import sys
 import time
@@ -15,7 +17,7 @@ def run(name):
     """Whether it worked. Time that a virtual machine's host took away spoils any timing."""
     print(f"\n## {name}", flush=True)
     began, before = time.perf_counter(), psutil.cpu_times()
-    failed = subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode
+    failed = subprocess.run([sys.executable, "-m", found[name]]).returncode
     seconds = time.perf_counter() - began
     stolen = getattr(psutil.cpu_times(), "steal", 0) - getattr(before, "steal", 0)
     share = stolen / seconds / psutil.cpu_count()
@@ -23,7 +25,11 @@ def run(name):
     return not failed
 
 
-found = [m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)]) if m.name[0] != "_"]
+here = Path(__file__).parent
+found = {
+    path.stem: ".".join(path.relative_to(here.parent).with_suffix("").parts)
+    for path in sorted(here.rglob("[!_]*.py"))
+}
 if unknown := set(sys.argv[1:]) - set(found):
     sys.exit(f"There is no benchmark {', '.join(unknown)}. Choose from: {', '.join(found)}.")
 print(machine(), flush=True)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks._epilepsy import CLINICAL
+from benchmarks.detection._epilepsy import CLINICAL
 from processors.head import load_head
 from sim.cortical import meg_info
 from sim.info import describe

@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 from scipy import signal
 
-from benchmarks import _epilepsy as sets
+from benchmarks.detection import _epilepsy as sets
 from streamer.channels.positions import OLD_NAMES
 from training.spikes.caps import SITES
 

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import neurotide
-from benchmarks import feedback_accuracy as study
+from benchmarks.bci import feedback_accuracy as study
 from tests.processors.feedback.signals import Eeg
 from tests.support import assert_same, cli
 

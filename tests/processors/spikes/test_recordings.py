@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from benchmarks import _epilepsy as sets
-from benchmarks import spikes as study
-from benchmarks import spikes_patients as patients
+from benchmarks.detection import _epilepsy as sets
+from benchmarks.detection import spikes as study
+from benchmarks.detection import spikes_patients as patients
 
 detect = patients.step()
 

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from benchmarks import _epilepsy as sets
-from benchmarks import spikes_patients as patients
-from benchmarks.spikes_speed import chunks, probability
+from benchmarks.detection import _epilepsy as sets
+from benchmarks.detection import spikes_patients as patients
+from benchmarks.detection.spikes_speed import chunks, probability
 from neurotide import NeurotideError
 from processors.spikes.spikenet.network import Network
 from processors.spikes.spikenet.weights import SHAPES, read_weights

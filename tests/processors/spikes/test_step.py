@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import neurotide
-from benchmarks import spikes as study
+from benchmarks.detection import spikes as study
 from neurotide import NeurotideError
 from sim.added_spikes import SHAPES
 from tests.processors.spikes.signals import SPIKES, Scalp, assert_times, bump, spike

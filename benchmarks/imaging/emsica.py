@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import neurotide
 from benchmarks._common import SCRATCH, machine, table
-from benchmarks._emsica_patches import RATE, simulate
+from benchmarks.imaging._emsica_patches import RATE, simulate
 from processors.head import load_head, template_cortex
 from sim.info import describe
 from streamer.channels.positions import standard_positions
@@ -70,7 +70,7 @@ def main():
         prepare(SCRATCH)
     found = {}
     for method in ("infomax", "emsica"):
-        command = [sys.executable, "-m", "benchmarks.emsica", method, str(SCRATCH)]
+        command = [sys.executable, "-m", "benchmarks.imaging.emsica", method, str(SCRATCH)]
         output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
         found[method] = [float(word) for word in output.split()]
     names = {"infomax": "MNE's Infomax", "emsica": "EMSICA, from the files to the activations"}

@@ -1,4 +1,4 @@
-"""The peers of `latency`, each run as `python -m benchmarks._relays KIND STREAM ADDRESS`."""
+"""The peers of `latency`, each run as `python -m benchmarks.live._relays KIND STREAM ADDRESS`."""
 
 import json
 import sys

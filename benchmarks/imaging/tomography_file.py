@@ -7,7 +7,7 @@ import time
 import xarray as xr
 
 from benchmarks._common import SCRATCH, table
-from benchmarks._tomography import brain_noise
+from benchmarks.imaging._tomography import brain_noise
 
 SECONDS = 600
 

@@ -13,7 +13,7 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from benchmarks._common import table
-from benchmarks._tomography import FILES, recording, searching, unit
+from benchmarks.imaging._tomography import FILES, recording, searching, unit
 from processors.head.template import sphere_through, surface
 from processors.tomography.oscillations import fourier, split
 

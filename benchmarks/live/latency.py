@@ -35,7 +35,7 @@ class Contender:
         self.outlet = pylsl.StreamOutlet(info)
         with socket.create_server(("127.0.0.1", 0)) as free:
             address = f"tcp://127.0.0.1:{free.getsockname()[1]}"
-        command = ["benchmarks._relays", kind, name, address]
+        command = ["benchmarks.live._relays", kind, name, address]
         if kind == "neurotide":
             (path := SCRATCH / "band-pass.toml").write_text(PIPELINE)
             command = ["neurotide", "run", str(path), "--stream", name, "--publish", address]

@@ -1,6 +1,6 @@
 """All five methods live on 306 MEG channels at 1 kHz, with a recording, beside `bands` alone.
 
-`python -m benchmarks.together SECONDS` changes the length of the run from five minutes.
+`python -m benchmarks.live.together SECONDS` changes the length of the run from five minutes.
 """
 
 import contextlib

@@ -12,7 +12,7 @@ import pylsl
 import zmq
 
 from benchmarks._common import SCRATCH, table
-from benchmarks._tomography import brain_noise
+from benchmarks.imaging._tomography import brain_noise
 
 RATE, CHUNK = 1000, 20
 WINDOW, SECONDS = 10, 12

@@ -10,7 +10,7 @@ import numpy as np
 
 import neurotide
 from benchmarks._common import DATA, table
-from benchmarks._epilepsy import CLINICAL, dreams, empty_room, from_array, intracranial
+from benchmarks.detection._epilepsy import CLINICAL, dreams, empty_room, from_array, intracranial
 from sim.added_spikes import add_spikes
 
 TOLERANCE = 0.02

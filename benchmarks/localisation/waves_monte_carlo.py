@@ -3,7 +3,8 @@
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-from benchmarks import _common, _cortical
+from benchmarks import _common
+from benchmarks.localisation import _cortical
 from processors.dipoles.background import SEGMENTS, Segments, noise_of
 from processors.head import load_head
 from processors.waves.fit import SPEEDS, WaveFitter

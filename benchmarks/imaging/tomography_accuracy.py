@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 import neurotide
 from benchmarks._common import DATA, table
-from benchmarks._tomography import FILES, recording, searching, unit
+from benchmarks.imaging._tomography import FILES, recording, searching, unit
 from processors.head.template import Conductor, surface, template_cortex
 from processors.tomography.oscillations import split
 

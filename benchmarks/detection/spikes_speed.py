@@ -6,9 +6,9 @@ import time
 import mne
 import numpy as np
 
-from benchmarks import _epilepsy as sets
 from benchmarks._common import DATA, table
-from benchmarks.spikes_patients import PEER
+from benchmarks.detection import _epilepsy as sets
+from benchmarks.detection.spikes_patients import PEER
 from processors.spikes.spikenet.probability import HOP, RATE, Probability
 from processors.spikes.step import Spikes
 from sim.info import describe

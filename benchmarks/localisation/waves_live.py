@@ -12,7 +12,8 @@ import psutil
 import pylsl
 
 import neurotide
-from benchmarks import _common, _cortical
+from benchmarks import _common
+from benchmarks.localisation import _cortical
 from processors.head import load_head
 from sim.cortical import Brain, meg_info
 from sim.info import describe

@@ -1,5 +1,5 @@
 """Eight hours of 64 channels at 500 Hz through LSL, with faults, a recording and a silent marker
-stream. `python -m benchmarks.soak HOURS SPEED` changes the length and the pace."""
+stream. `python -m benchmarks.live.soak HOURS SPEED` changes the length and the pace."""
 
 import secrets
 import subprocess

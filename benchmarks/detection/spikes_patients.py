@@ -13,8 +13,8 @@ import numpy as np
 from scipy.signal import find_peaks
 
 import neurotide
-from benchmarks import _epilepsy as sets
 from benchmarks._common import DATA, table
+from benchmarks.detection import _epilepsy as sets
 
 PACES = (5, 2, 1)
 PEER = DATA.parent / "peers" / "spikenet.py"

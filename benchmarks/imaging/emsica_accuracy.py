@@ -9,7 +9,7 @@ from sklearn.metrics import roc_auc_score
 
 import neurotide
 from benchmarks._common import DATA, table
-from benchmarks._emsica_patches import CAP_64, PATCHES, RATE, simulate
+from benchmarks.imaging._emsica_patches import CAP_64, PATCHES, RATE, simulate
 from processors.emsica.calibration import Clean
 from processors.emsica.decompose import Reduction, Sources
 from processors.emsica.fit import infomax, joint_fit

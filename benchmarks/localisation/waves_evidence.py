@@ -1,6 +1,6 @@
 """Whether `evidence` tells waves from static sources, through the whole step. It takes minutes.
 
-`python -m benchmarks.waves_evidence [WORD...]` runs the studies whose names hold these words.
+`python -m benchmarks.localisation.waves_evidence [WORD...]` runs the studies whose names hold these words.
 """
 
 import sys
@@ -10,7 +10,8 @@ import numpy as np
 from sklearn.metrics import roc_auc_score
 
 import neurotide
-from benchmarks import _common, _cortical
+from benchmarks import _common
+from benchmarks.localisation import _cortical
 from processors.waves.fit import SPEEDS
 from sim.cortical import Brain, meg_info, oscillation, pulse, static
 

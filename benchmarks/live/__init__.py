@@ -1,0 +1,1 @@
+"""The whole live path: start-up, latency, load, endurance and the viewer."""

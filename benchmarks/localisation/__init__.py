@@ -1,0 +1,1 @@
+"""Dipoles and travelling waves."""

@@ -1,0 +1,1 @@
+"""Measures of rhythms and coupling at the sensors."""
