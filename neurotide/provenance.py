@@ -7,8 +7,6 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-import neurotide
-
 
 @cache
 def library_versions() -> dict[str, str | None]:
@@ -20,7 +18,7 @@ def library_versions() -> dict[str, str | None]:
 def about(corrections: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """For the attributes of results and recordings."""
     versions = {"python": platform.python_version(), **library_versions()}
-    software = {"neurotide_version": neurotide.__version__, "versions": versions}
+    software = {"neurotide_version": metadata.version("neurotide"), "versions": versions}
     return software | ({"corrections": dict(corrections)} if corrections else {})
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from neurotide.runs.offline import run_through
 from streamer.engine.plan import names_of
 from streamer.errors import NeurotideError, listed
 from streamer.step import AnyStep
@@ -30,13 +31,19 @@ def connect(steps: Sequence[AnyStep]) -> None:
 def _earlier(path: Path, name: str, steps: Sequence[AnyStep]) -> "xr.Dataset":
     if path.suffix.casefold() == ".nc":
         return _stored(path, name)
-    from neurotide.api.analyze import analyze
+    # MNE and xarray are slow to load, and every pipeline passes this module.
+    from sim.files import read
+    from sim.recording import Recording
+    from sinks.results.dataset import Collector
 
     # The same protocol, for real, on the earlier recording.
     real: Any = copy.copy(steps[-1])
     real.sham = None
+    protocol, collector = [*copy.deepcopy(steps[:-1]), real], Collector()
     try:
-        return analyze(path, [*copy.deepcopy(steps[:-1]), real])[name].to_dataset()
+        connect(protocol)
+        run_through(Recording(read(path)), protocol, collector)
+        return collector.tree[name].to_dataset()
     except NeurotideError as error:
         raise NeurotideError(f"`sham` cannot use {path}. {error}") from None
 

@@ -14,8 +14,7 @@ from sim import scenarios
 from sim.recording import Recording
 from sinks.results.dataset import Collector
 from sinks.wire import describe, to_json
-from streamer.chunk import Chunk, Gap
-from streamer.engine.chain import Piece
+from streamer.chunk import Chunk, Gap, Piece
 from streamer.engine.core import Engine
 from streamer.engine.plan import names_of
 from streamer.result import Result, Schema

@@ -12,8 +12,8 @@ from scipy.spatial.distance import cdist
 
 from sim.cortical import Brain, Source, static, travelling
 from sim.info import describe
-from streamer.channels.description import Description, Picks
-from streamer.chunk import Floats
+from streamer.channels.description import Description
+from streamer.chunk import Floats, Picks
 from streamer.errors import NeurotideError, log
 
 FIRST = 10.0  # seconds that stay as they are, for a detector or a noise model to learn from

@@ -12,8 +12,7 @@ from sim.files import read_corrected, unreadable
 from sim.info import GAP, describe
 from streamer.channels.corrections import Corrections
 from streamer.channels.declaration import declaration_of
-from streamer.chunk import Chunk, Floats, Gap, Marker
-from streamer.engine.chain import Piece
+from streamer.chunk import Chunk, Floats, Gap, Marker, Piece
 
 _READ_VALUES = 1 << 19
 

@@ -13,8 +13,7 @@ from sim.faults import Faults
 from sim.recording import Recording
 from sim.senders import Voice
 from streamer.channels.description import Description
-from streamer.chunk import Chunk, Floats, Marker
-from streamer.engine.chain import Piece, Source
+from streamer.chunk import Chunk, Floats, Marker, Piece, Source
 from streamer.lsl import liblsl
 
 CHUNK_SECONDS = 0.02

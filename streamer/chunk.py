@@ -1,16 +1,15 @@
 """A run of consecutive samples, and the break between two runs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.channels.description import Picks
-
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Picks = NDArray[np.intp]
 
 
 @dataclass(slots=True)
@@ -78,3 +77,7 @@ class Marker(NamedTuple):
 
     time: float
     label: str
+
+
+Piece = Chunk | Gap | list[Marker]
+Source = Iterable[Piece]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from neurotide.api.analyze import run_through
+from neurotide.runs.offline import run_through
 from sim.recording import Recording, open_recording
 from sinks.results.detections import read_detections
 from sinks.results.judgements import Judgements

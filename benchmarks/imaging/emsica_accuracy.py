@@ -15,8 +15,9 @@ from processors.emsica.decompose import Reduction, Sources
 from processors.emsica.fit import infomax, joint_fit
 from processors.emsica.transfer import align, carry
 from processors.head import load_head
-from processors.head.formats.surfaces import as_cortex, read_surface
+from processors.head.formats.surfaces import read_surface
 from processors.head.layers import layers
+from processors.head.meshes import as_cortex
 from sim.info import describe
 from sim.scenarios._parts.eeg import cap_info
 

@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 import neurotide
 from benchmarks._common import DATA, table
 from benchmarks.imaging._tomography import FILES, recording, searching, unit
-from processors.head.template import Conductor, surface, template_cortex
+from processors.head.conductor import Conductor
+from processors.head.template import surface, template_cortex
 from processors.tomography.oscillations import split
 
 DEPTHS = ((0, 0.03), (0.03, 0.05), (0.05, 0.08))  # m below the scalp

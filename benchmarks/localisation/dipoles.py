@@ -9,7 +9,7 @@ import neurotide
 from benchmarks import _common
 from processors.dipoles.music import Music
 from processors.head import load_head, whitener
-from processors.head.template import Conductor
+from processors.head.conductor import Conductor
 from sim.cortical import Brain, meg_info, static
 from sim.info import describe
 

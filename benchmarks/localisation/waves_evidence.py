@@ -1,6 +1,7 @@
 """Whether `evidence` tells waves from static sources, through the whole step. It takes minutes.
 
-`python -m benchmarks.localisation.waves_evidence [WORD...]` runs the studies whose names hold these words.
+`python -m benchmarks.localisation.waves_evidence [WORD...]` runs the studies whose names hold
+these words.
 """
 
 import sys

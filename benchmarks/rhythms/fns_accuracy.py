@@ -7,8 +7,8 @@ import numpy as np
 
 import neurotide
 from benchmarks._common import DATA, SCRATCH, table
-from neurotide.api.analyze import run_through
 from neurotide.pipeline import load
+from neurotide.runs.offline import run_through
 from processors.fns.step import Fns
 from sim import scenarios
 from sim.recording import Recording

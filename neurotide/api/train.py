@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from neurotide.api.analyze import run_through
+from neurotide.runs.offline import run_through
 from processors.decode.bandpower import BANDS, BandPower
 from processors.decode.lessons import TMAX, TMIN, WINDOW, Timing, learn, sound_channels
 from processors.decode.model import Model

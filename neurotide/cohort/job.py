@@ -14,9 +14,9 @@ from typing import Any
 import msgspec
 
 from neurotide import provenance
-from neurotide.api.analyze import run_through
 from neurotide.cohort.table import summarise
 from neurotide.pipeline import load
+from neurotide.runs.offline import run_through
 from sim.recording import open_recording
 from sinks.results.judgements import set_aside
 from sinks.results.netcdf_file import ResultsFile, attributes

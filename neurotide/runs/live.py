@@ -20,7 +20,7 @@ from sinks.viewer.probe import why_no_window
 from sinks.zeromq.publisher import Publisher
 from streamer.channels.corrections import Corrections
 from streamer.channels.description import Description
-from streamer.engine.chain import Source
+from streamer.chunk import Source
 from streamer.engine.live import FIND_SECONDS, Live
 from streamer.errors import NeurotideError, log
 from streamer.result import Result

@@ -8,8 +8,8 @@ import numpy as np
 from processors.decode.bandpower import BandPower
 from processors.decode.model import Model
 from processors.epochs.trials import span
-from streamer.channels.description import Description, Picks
-from streamer.chunk import Chunk, Floats
+from streamer.channels.description import Description
+from streamer.chunk import Chunk, Floats, Picks
 from streamer.errors import NeurotideError
 
 if TYPE_CHECKING:

@@ -7,7 +7,8 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from streamer.channels.description import Description, Picks
+from streamer.channels.description import Description
+from streamer.chunk import Picks
 from streamer.errors import NeurotideError, listed
 from streamer.formats.text import decode_text
 from streamer.step import Positive

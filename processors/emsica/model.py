@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from processors.head import Cortex
-from streamer.channels.description import Description, Picks
+from streamer.channels.description import Description
+from streamer.chunk import Picks
 from streamer.errors import NeurotideError, listed
 from streamer.result import Array, Variable
 
@@ -47,7 +48,7 @@ class Model:
         return len(self.values["unmixing"])
 
     def cortex(self) -> Cortex:
-        from processors.head.formats.surfaces import as_cortex
+        from processors.head.meshes import as_cortex
 
         cortex = as_cortex(self.values["position"], self.values["triangles"].astype(np.int64))
         return replace(cortex, hemisphere=self.values["hemisphere"])

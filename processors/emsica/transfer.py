@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from processors.head import Cortex
 from processors.head.cortex import Indices
-from processors.head.formats.surfaces import as_cortex
+from processors.head.meshes import as_cortex
 from streamer.chunk import Floats
 from streamer.errors import NeurotideError
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from processors.epochs.cues import CuedStep, Cues
 from processors.epochs.trials import BAD_SAMPLE, CAUSES, Ledger, Trial, Trials, span
-from streamer.channels.description import Description, Picks
-from streamer.chunk import Chunk, Floats
+from streamer.channels.description import Description
+from streamer.chunk import Chunk, Floats, Picks
 from streamer.errors import NeurotideError
 from streamer.result import Result, Schema, Variable, channel_attrs
 from streamer.step import Context, Positive, setting

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.channels.description import Picks
 from streamer.channels.labels import tidy
+from streamer.chunk import Picks
 from streamer.errors import NeurotideError, listed, suggest
 from streamer.result import Schema
 from streamer.step import Context

@@ -11,8 +11,7 @@ from processors.feedback.expression import Term
 from processors.feedback.upstream import Upstream
 from processors.quality.artefacts import Artefacts, has, with_witnesses
 from processors.quality.monitor import Flag, Flags, Monitor
-from streamer.channels.description import Picks
-from streamer.chunk import Chunk, Floats
+from streamer.chunk import Chunk, Floats, Picks
 from streamer.errors import listed, log
 from streamer.result import Array, Result
 from streamer.step import Context

@@ -14,8 +14,7 @@ from processors.feedback.meter import Frame, Meter
 from processors.feedback.rule import Rule
 from processors.feedback.schedule import Schedule, Tally, table
 from processors.feedback.sham import Sham
-from streamer.channels.description import Picks
-from streamer.chunk import Chunk
+from streamer.chunk import Chunk, Picks
 from streamer.errors import NeurotideError, log
 from streamer.result import Result, Schema, Variable
 from streamer.step import Context, Count, Positive, Step, setting

@@ -6,7 +6,7 @@
 
 `whitener(...)` may stand in for the projector. Positions are metres in MNE's head frame, and lead
 fields are V, T or T/m for each A·m. A method that needs no cortex takes `place_sensors`, and
-`template.Conductor(sensors).lead_field(points)`.
+`conductor.Conductor(sensors).lead_field(points)`.
 """
 
 from processors.head.cortex import Cortex

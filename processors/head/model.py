@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from processors.head.conductor import Conductor
 from processors.head.cortex import Cortex
 from processors.head.formats.brainstorm import is_brainstorm, read_brainstorm
 from processors.head.formats.forward import read_head
 from processors.head.sensors import FEWEST, Sensors, place_sensors
-from processors.head.template import Conductor, Singles
+from processors.head.template import Singles
 from streamer.channels.description import Description
 
 

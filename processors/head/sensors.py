@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from processors.head.electrodes import electrode_sites
-from streamer.channels.description import Description, Picks
-from streamer.chunk import Floats
+from streamer.channels.description import Description
+from streamer.chunk import Floats, Picks
 from streamer.errors import NeurotideError, listed, log
 
 MEG_TYPES = ("mag", "grad", "meg")

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from processors.quality.monitor import Flag, Flags
-from streamer.channels.description import Description, Picks
+from streamer.channels.description import Description
 from streamer.channels.labels import BRAIN_TYPES
 from streamer.channels.positions import place
-from streamer.chunk import Mask
+from streamer.chunk import Mask, Picks
 from streamer.result import Array
 
 _FOREHEAD = (0.06, 0.075)  # metres: further forward than this, and lower than that

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streamer.channels.description import Description, Picks
-from streamer.chunk import Chunk
+from streamer.channels.description import Description
+from streamer.chunk import Chunk, Picks
 from streamer.errors import NeurotideError, listed
 from streamer.step import Context, SignalStep, setting
 

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.channels.description import Picks
-from streamer.chunk import Floats, Mask
+from streamer.chunk import Floats, Mask, Picks
 from streamer.result import Result, Schema
 
 STAGES = 4

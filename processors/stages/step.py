@@ -13,8 +13,8 @@ from processors.epochs.cues import Codes, Cue, CuedStep, Cues, conditions, spell
 from processors.epochs.trials import BAD_SAMPLE, CAUSES, INCOMPLETE, Ledger, Length, Trial, Trials
 from processors.stages.frames import STAGES, Frames, Means
 from processors.stages.onset import OnsetFinder
-from streamer.channels.description import Description, Picks
-from streamer.chunk import Chunk
+from streamer.channels.description import Description
+from streamer.chunk import Chunk, Picks
 from streamer.errors import NeurotideError
 from streamer.result import Result, Schema, Variable, channel_attrs
 from streamer.step import LONGEST_CHUNK, MARKER_PATIENCE, Context, setting

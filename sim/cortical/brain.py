@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from processors.head import Cortex, place_sensors
-from processors.head.template import Conductor
+from processors.head.conductor import Conductor
 from sim.cortical.noise import BrainNoise
 from sim.cortical.sources import Source
 from sim.info import describe

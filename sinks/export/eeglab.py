@@ -5,9 +5,9 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from streamer.channels.description import Description, Picks
+from streamer.channels.description import Description
 from streamer.channels.positions import place
-from streamer.chunk import Floats, Marker
+from streamer.chunk import Floats, Marker, Picks
 from streamer.errors import NeurotideError
 
 _MOST_BYTES = 2**31 - 2**24  # MATLAB's limit for one variable, less room for all but the samples

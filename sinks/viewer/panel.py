@@ -1,14 +1,10 @@
 """What a method's panel is. To add one, put a subclass of `Panel` in a file in `panels/`."""
 
-import importlib
-import pkgutil
 from collections.abc import Mapping
-from functools import cache
 from typing import ClassVar
 
 from PySide6.QtWidgets import QWidget
 
-from sinks.viewer import panels
 from sinks.viewer.view import View
 from streamer.chunk import Floats
 from streamer.result import Array, Schema
@@ -59,25 +55,3 @@ class Panel(QWidget):
 
     def draw(self) -> None:
         """Bring the widgets up to date. Called while the tab shows, after results or a change."""
-
-
-def panels_for(steps: Mapping[str, Schema], view: View) -> list[Panel]:
-    """The panels of a pipeline, in the order of its steps, and not yet built."""
-    made: list[Panel] = []
-    for kind in _kinds():
-        own = {name: schema for name, schema in steps.items() if schema.attrs["use"] in kind.uses}
-        groups = [own] if len(kind.uses) > 1 else [{name: own[name]} for name in own]
-        made += [kind(group, view) for group in groups if group]
-    return sorted(made, key=lambda panel: list(steps).index(panel.name))
-
-
-@cache
-def _kinds() -> list[type[Panel]]:
-    found = pkgutil.walk_packages(panels.__path__, f"{panels.__name__}.")
-    modules = [importlib.import_module(entry.name) for entry in found]
-    return [
-        kind
-        for module in modules
-        for kind in vars(module).values()
-        if isinstance(kind, type) and issubclass(kind, Panel) and kind.__module__ == module.__name__
-    ]

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.channels.labels import BRAIN_TYPES, TYPES, tidy
+from streamer.chunk import Picks
 from streamer.errors import NeurotideError, listed, suggest
 
 Position = tuple[float, float, float]
-Picks = NDArray[np.intp]
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from streamer.channels.description import Picks
-from streamer.chunk import Floats
+from streamer.chunk import Floats, Picks
 
 _STEPS = 1024  # entries of the table for each period
 _BETA = 6.8  # of the Kaiser window: 65 dB

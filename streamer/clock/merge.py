@@ -8,10 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from streamer.channels.description import Description
-from streamer.chunk import Chunk, Floats, Gap
+from streamer.chunk import Chunk, Floats, Gap, Piece
 from streamer.clock.interpolation import Interpolator
 from streamer.clock.timeline import Timeline
-from streamer.engine.chain import Piece
 
 PATIENCE = 2.5  # seconds that the first stream waits for another. The clock may hold for two.
 _KEPT = 30.0  # seconds that another stream may run ahead

@@ -1,7 +1,7 @@
 """Running steps in order on one piece of the stream."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from time import perf_counter
@@ -9,16 +9,13 @@ from time import perf_counter
 import numpy as np
 
 from streamer.channels.description import Description
-from streamer.chunk import Chunk, Gap, Marker, Mask, join
+from streamer.chunk import Chunk, Gap, Mask, Piece, Source, join
 from streamer.engine.bad_samples import Mender
 from streamer.kernels import sample_times
 from streamer.result import Result, Schema
 from streamer.step import LONGEST_CHUNK, AnyStep, SignalStep, Step
 
 INPUT = ""  # the name of the signal before any step
-
-Piece = Chunk | Gap | list[Marker]
-Source = Iterable[Piece]
 
 
 @dataclass(eq=False)

@@ -9,9 +9,9 @@ import msgspec
 
 from streamer.channels import unit_check
 from streamer.channels.description import Description
-from streamer.chunk import Chunk, Gap, join
+from streamer.chunk import Chunk, Gap, Piece, Source, join
 from streamer.clock.timeline import Timeline
-from streamer.engine.chain import INPUT, Chain, Node, Piece, Source, Tick, Ticker, signal_result
+from streamer.engine.chain import INPUT, Chain, Node, Tick, Ticker, signal_result
 from streamer.engine.lane import Lane
 from streamer.engine.plan import set_up, share_out
 from streamer.errors import log

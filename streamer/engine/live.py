@@ -8,13 +8,13 @@ from time import monotonic
 from typing import Any
 
 from streamer.channels.corrections import Corrections
+from streamer.chunk import Piece, Source
 from streamer.clock.merge import Joiner, Merger, merged
-from streamer.engine.chain import Piece, Source
 from streamer.engine.core import BACKLOG, Engine
 from streamer.engine.scheduling import real_time
 from streamer.engine.status import Monitor
 from streamer.errors import NeurotideError, log
-from streamer.lsl import liblsl
+from streamer.lsl import discovery, liblsl
 from streamer.lsl.chunking import Counts
 from streamer.lsl.foreign_clocks import Shifts
 from streamer.lsl.inlet import Inlet
@@ -94,7 +94,9 @@ class Live:
     def run(self, duration: float | None = None, timeout: float = FIND_SECONDS) -> None:
         """Look for the streams for `timeout` seconds, then run for `duration` or until told."""
         with self._housekeeping(), contextlib.ExitStack() as stack:
-            infos = liblsl.find(self._streams, self._marker_names, timeout, self.stop, self._ours)
+            infos = discovery.find(
+                self._streams, self._marker_names, timeout, self.stop, self._ours
+            )
             if infos is None:
                 return
             shifts, count = Shifts(), len(self._streams)

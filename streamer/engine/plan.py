@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 from streamer.channels.description import Description
-from streamer.chunk import Chunk
-from streamer.engine.chain import INPUT, Chain, Node, Source, ticks
+from streamer.chunk import Chunk, Source
+from streamer.engine.chain import INPUT, Chain, Node, ticks
 from streamer.engine.scheduling import cores_for_each
 from streamer.errors import NeurotideError
 from streamer.result import MARKERS, Schema, signal_schema

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamer.chunk import Chunk, Floats, Gap
+from streamer.chunk import Chunk, Floats, Gap, Piece
 from streamer.clock.gap_detection import Clock
-from streamer.engine.chain import Piece
 from streamer.errors import log
 from streamer.lsl import liblsl
 from streamer.lsl.inlet import Inlet

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from streamer.errors import NeurotideError
-from streamer.lsl import liblsl
+from streamer.lsl import discovery, liblsl
 from streamer.lsl.foreign_clocks import Shifts
 
 PATIENCE = 5.0  # seconds for an outlet to answer
@@ -100,8 +100,8 @@ class Watch:
 
     def successor(self, same_will_do: bool) -> Any | None:
         """Its `StreamInfo`, if there is just one. After a broken link it may be the old outlet."""
-        found = liblsl.matching(self._resolver.results(), self._name, self._signal)
-        found = [info for info in found if liblsl.carries_signal(info) or not self._signal]
+        found = discovery.matching(self._resolver.results(), self._name, self._signal)
+        found = [info for info in found if discovery.carries_signal(info) or not self._signal]
         found = [info for info in found if info.source_id() == self._source_id] or found
         if len(found) == 1 and (same_will_do or found[0].uid() != self._uid):
             return found[0]

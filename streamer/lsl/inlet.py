@@ -12,7 +12,7 @@ from streamer import kernels
 from streamer.channels.corrections import Corrections
 from streamer.channels.declaration import MOST_CHANNELS, read_declaration
 from streamer.errors import NeurotideError
-from streamer.lsl import liblsl
+from streamer.lsl import discovery, liblsl
 from streamer.lsl.connection import Connection
 from streamer.lsl.foreign_clocks import Shifts
 from streamer.lsl.ring import Ring
@@ -45,7 +45,7 @@ class Inlet:
         seconds: float | None = None,
     ) -> None:
         name, rate, channels = info.name(), info.nominal_srate(), info.channel_count()
-        if not liblsl.carries_signal(info):
+        if not discovery.carries_signal(info):
             raise NeurotideError(
                 f"'{name}' carries events, not a regularly sampled signal. Give it to --markers, "
                 "and the amplifier's stream to --stream."

@@ -42,14 +42,14 @@ def export(
             f"Judgements belong to results, and {file} is a recording. Give its .nc file."
         )
     from sim.files import read_corrected
-    from sinks.export import recording as export
+    from sinks.export import recording
 
     corrections = flags.parse()
     if corrections.montage or corrections.sensors is not None or corrections.bads:
         raise NeurotideError(
             "An export takes --unit, --labels, --types and --rate. Leave out the rest."
         )
-    export.export(read_corrected(file, corrections, stream), output)
+    recording.export(read_corrected(file, corrections, stream), output)
     say(f"Wrote {output}")
 
 

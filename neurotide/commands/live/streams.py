@@ -26,7 +26,7 @@ def streams(
 ) -> None:
     """List the streams that LSL can see, or show what neurotide makes of one."""
     check_positive(timeout=timeout)
-    from streamer.lsl import liblsl
+    from streamer.lsl import discovery, liblsl
 
     liblsl.load(network, host or ())
     if name is not None:
@@ -41,7 +41,7 @@ def streams(
             info.hostname(),
             info.source_id(),
         ]
-        for info in liblsl.in_sight(2.0 if network else 1.0)
+        for info in discovery.in_sight(2.0 if network else 1.0)
     ]
     if rows:
         _table(["name", "type", "channels", "rate", "host", "source id"], rows)
@@ -60,12 +60,12 @@ def _inspect(name: str, timeout: float, flags: Flags) -> None:
     from streamer.channels.unit_check import amplitudes, doubts
     from streamer.chunk import Chunk
     from streamer.engine.bad_samples import Mender
-    from streamer.lsl import liblsl
+    from streamer.lsl import discovery
     from streamer.lsl.chunking import Counts, Reader
     from streamer.lsl.foreign_clocks import Shifts
     from streamer.lsl.inlet import Inlet
 
-    info = (liblsl.find([name], [], timeout, threading.Event()) or [])[0]
+    info = (discovery.find([name], [], timeout, threading.Event()) or [])[0]
     inlet, counts, pieces = Inlet(info, Shifts(), flags.parse()), Counts(), list[object]()
     description, reader = inlet.description, Reader(inlet, counts, None)
     reader.feed = pieces.append

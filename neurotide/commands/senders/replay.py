@@ -13,7 +13,7 @@ from neurotide.console import check_positive, say, stop_on_interrupt
 
 if TYPE_CHECKING:
     from streamer.channels.description import Description
-    from streamer.engine.chain import Source
+    from streamer.chunk import Source
 
 
 @with_flags

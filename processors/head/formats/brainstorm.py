@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from processors.head.cortex import Cortex, Indices
-from processors.head.formats.surfaces import as_cortex
+from processors.head.meshes import as_cortex
 from processors.head.sensors import MEG_TYPES, Sensors, place_sensors
 from processors.head.template import Singles
 from streamer.channels.description import Description

@@ -11,9 +11,9 @@ from processors.signal.resample import Resample
 from processors.spikes.spikenet.network import WINDOW, Network
 from processors.spikes.spikenet.weights import read_weights
 from processors.spikes.transform import MAINS
-from streamer.channels.description import Description, Picks
+from streamer.channels.description import Description
 from streamer.channels.positions import OLD_NAMES
-from streamer.chunk import Chunk, Floats
+from streamer.chunk import Chunk, Floats, Picks
 from streamer.errors import NeurotideError
 from streamer.history import History
 from streamer.step import Context

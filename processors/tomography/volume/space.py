@@ -9,7 +9,8 @@ import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from processors.head import Sensors, load_head, place_sensors
-from processors.head.template import Conductor, Singles, head_to_mri, sphere_through, surface
+from processors.head.conductor import Conductor
+from processors.head.template import Singles, head_to_mri, sphere_through, surface
 from processors.tomography.volume.images import Image, read_image, template_path
 from streamer.channels.description import Description
 from streamer.chunk import Floats

@@ -9,8 +9,7 @@ import numpy as np
 
 from sim.info import describe
 from streamer.channels.description import Description
-from streamer.chunk import Chunk, Floats, Marker
-from streamer.engine.chain import Piece
+from streamer.chunk import Chunk, Floats, Marker, Piece
 from streamer.result import Result
 
 

@@ -8,7 +8,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QTabWidget
 
 from sinks.viewer import style
-from sinks.viewer.panel import Panel, panels_for
+from sinks.viewer.panel import Panel
+from sinks.viewer.panels import panels_for
 from sinks.viewer.view import View
 from streamer.chunk import Floats
 from streamer.errors import log

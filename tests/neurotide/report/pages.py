@@ -6,9 +6,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from neurotide.api.analyze import run_through
 from neurotide.pipeline import load
 from neurotide.report.page import render
+from neurotide.runs.offline import run_through
 from sim.recording import Recording
 from sinks.results.netcdf_file import ResultsFile
 from streamer.result import Result

@@ -5,7 +5,7 @@ import pytest
 import neurotide
 from processors.dipoles.music import Music
 from processors.head import place_sensors, template_cortex, whitener
-from processors.head.template import Conductor
+from processors.head.conductor import Conductor
 from sim.info import describe
 
 

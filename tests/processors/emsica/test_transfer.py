@@ -8,7 +8,8 @@ from scipy.spatial.transform import Rotation
 from neurotide import NeurotideError
 from processors.emsica.transfer import align, carry, geometric_median
 from processors.head import template_cortex
-from processors.head.formats.surfaces import as_cortex, read_surface
+from processors.head.formats.surfaces import read_surface
+from processors.head.meshes import as_cortex
 from tests.processors.emsica.toy import TO_BRAINSTORM
 
 # A region of the Desikan-Killiany atlas in the middle of each lobe, and all those of that lobe.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.io import savemat
 from scipy.spatial import ConvexHull
 
-from processors.head.formats.surfaces import as_cortex
+from processors.head.meshes import as_cortex
 from sim.scenarios._parts.eeg import CAP_32, blob, cap_info
 from streamer.channels.positions import standard_positions
 

@@ -5,8 +5,8 @@ import xarray as xr
 
 import neurotide
 from neurotide import NeurotideError
-from neurotide.api.analyze import run_through
 from neurotide.pipeline import load
+from neurotide.runs.offline import run_through
 from sim.recording import Recording
 from sinks.results.netcdf_file import ResultsFile
 from tests.support import feed, make_raw

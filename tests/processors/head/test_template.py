@@ -8,7 +8,8 @@ import pytest
 import neurotide
 from processors.head import load_head, place_sensors, template_cortex, whitener
 from processors.head.cache import cached
-from processors.head.template import Conductor, surface
+from processors.head.conductor import Conductor
+from processors.head.template import surface
 from sim.info import describe
 from sim.scenarios._parts.eeg import CAP_32
 from streamer.channels.positions import standard_positions

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import neurotide
-from processors.head.template import Conductor, sphere_through, surface, template_cortex
+from processors.head.conductor import Conductor
+from processors.head.template import sphere_through, surface, template_cortex
 from processors.tomography.locator import weighted_rows
 from processors.tomography.oscillations import fourier, split
 from processors.tomography.search import Search

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import neurotide
-from neurotide.api.analyze import run_through
 from neurotide.commands.files.nifti import nifti
 from neurotide.pipeline import load
+from neurotide.runs.offline import run_through
 from processors.head.template import head_to_mri
 from sim.recording import Recording
 from sinks.export.nifti import to_nifti

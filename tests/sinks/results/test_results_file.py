@@ -10,8 +10,8 @@ from hypothesis import given
 
 import neurotide
 from neurotide import NeurotideError
-from neurotide.api.analyze import run_through
 from neurotide.pipeline import load
+from neurotide.runs.offline import run_through
 from sim.recording import Recording
 from sinks.results import netcdf_file
 from sinks.results.netcdf_file import ResultsFile

@@ -10,9 +10,9 @@ import xarray as xr
 
 import neurotide
 from neurotide import NeurotideError
-from neurotide.api.analyze import run_through
 from neurotide.commands.models import emsica
 from neurotide.pipeline import load
+from neurotide.runs.offline import run_through
 from processors.emsica.model import load_model
 from processors.head import template_cortex
 from sim.recording import Recording

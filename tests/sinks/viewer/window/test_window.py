@@ -9,7 +9,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QImage
 from PySide6.QtWidgets import QFileDialog, QLabel
 
-from sinks.viewer import panel
+from sinks.viewer import panel, panels
 from sinks.viewer.window import feed, status
 from sinks.viewer.window.main import Window
 from sinks.wire import to_json
@@ -94,7 +94,7 @@ def test_a_pause_holds_the_picture_and_loses_nothing():
 
 
 def test_a_long_pause_is_bounded_and_keeps_standing_values(monkeypatch):
-    monkeypatch.setattr(panel, "_kinds", lambda: [Keeper])
+    monkeypatch.setattr(panels, "_kinds", lambda: [Keeper])
     monkeypatch.setattr(feed, "_HELD_BYTES", 20_000)
     with viewing([Count()], noise(10)) as rig:
         rig.window.controls.pause.trigger()
@@ -187,7 +187,7 @@ def test_a_publisher_of_something_else_is_named_as_such():
 
 
 def test_each_step_gets_a_tab_and_a_panel_fails_alone(monkeypatch):
-    monkeypatch.setattr(panel, "_kinds", lambda: [Keeper, Faulty])
+    monkeypatch.setattr(panels, "_kinds", lambda: [Keeper, Faulty])
     second = Count()
     second.name = "second"
     with viewing([Count(), second], noise(2)) as rig:

@@ -1,0 +1,52 @@
+"""Running steps on a recording, as fast as it goes."""
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from neurotide import provenance
+from streamer.chunk import Chunk
+from streamer.engine.core import Engine
+from streamer.errors import NeurotideError
+from streamer.sink import Sink
+from streamer.step import LONGEST_CHUNK, AnyStep
+
+if TYPE_CHECKING:
+    from sim.recording import Recording
+
+
+def run_through(
+    recording: "Recording",
+    steps: Sequence[AnyStep],
+    sink: Sink,
+    chunk: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    isolate: bool = False,
+) -> list[str]:
+    """Feed a whole recording to the steps. `progress` is told the share that is done.
+
+    With `isolate`, steps that raise are stopped, and listed in the answer.
+    """
+    longest = max(1, int(LONGEST_CHUNK * recording.description.rate))
+    if chunk is not None and not (hasattr(chunk, "__index__") and chunk > 0):
+        raise NeurotideError(f"`chunk` is {chunk!r}. Give a whole number of samples, 1 or more.")
+    engine = Engine(
+        steps,
+        recording.description,
+        [sink],
+        about=provenance.about(recording.corrections),
+        recording=partial(recording.pieces, longest),
+        isolate=isolate,
+    )
+    try:
+        for piece in recording.pieces(min(operator.index(chunk or longest), longest)):
+            engine.feed(piece)
+            sink.tend()
+            if progress and isinstance(piece, Chunk):
+                progress(piece.stop / recording.length)
+    except BaseException:
+        sink.abandon()
+        raise
+    engine.finish()
+    return engine.failures
