@@ -6,7 +6,17 @@ The names in `__all__` are the public interface. All else may change between rel
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from streamer.errors import NeurotideError
+from neurotide import _import_path
+
+_import_path.leave_current_folder()
+_import_path.require("streamer")
+
+from streamer import errors as _errors  # noqa: E402
+from streamer.errors import NeurotideError  # noqa: E402
+
+# Only a warning, since a script may need none of what is hidden.
+for _message in _import_path.hidden("processors", "sim", "sinks"):
+    _errors.log.warning("%s", _message)
 
 if TYPE_CHECKING:
     from neurotide.api.analyze import analyze
@@ -41,6 +51,7 @@ _HOMES = {
     **dict.fromkeys(["Result", "Schema", "Variable"], "streamer.result"),
     **dict.fromkeys(["SignalStep", "Step"], "streamer.step"),
 }
+_NEEDS = {"analyze": ["sim", "sinks"], "read": ["sim"], "start": ["sinks"], "Subscriber": ["sinks"]}
 
 
 def __getattr__(name: str) -> Any:
@@ -48,6 +59,7 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("importlib.metadata").version("neurotide")
     if name not in _HOMES:
         raise AttributeError(f"module 'neurotide' has no attribute '{name}'")
+    _import_path.require(*_NEEDS.get(name, ()))
     return getattr(importlib.import_module(_HOMES[name]), name)
 
 

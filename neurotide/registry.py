@@ -3,6 +3,7 @@
 import pkgutil
 from importlib.metadata import entry_points
 
+from neurotide._import_path import require
 from streamer.errors import NeurotideError, suggest
 from streamer.step import AnyStep
 
@@ -32,6 +33,7 @@ def step_class(use: str) -> type[AnyStep]:
     """The class of a built-in step, or of one that a package offers as `neurotide.steps`."""
     key = use.strip().casefold()
     if key in BUILT_IN:
+        require("processors")
         return pkgutil.resolve_name(BUILT_IN[key])
     offered = {point.name.casefold(): point for point in entry_points(group="neurotide.steps")}
     if key not in offered:

@@ -14,6 +14,7 @@ from typing import Any
 import msgspec
 
 from neurotide import provenance
+from neurotide._import_path import change_folder
 from neurotide.cohort.table import summarise
 from neurotide.pipeline import load
 from neurotide.runs.offline import run_through
@@ -69,7 +70,7 @@ def work_elsewhere(job: Job) -> Outcome:
     """`work` in a worker, with its warnings kept for the command to show."""
     from threadpoolctl import threadpool_limits
 
-    os.chdir(job.folder)
+    change_folder(job.folder)
     with _warnings() as warnings, threadpool_limits(1, "blas"):
         return replace(work(job), warnings=warnings)
 

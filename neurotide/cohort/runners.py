@@ -6,6 +6,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 
+from neurotide._import_path import safe_children
 from neurotide.cohort.job import Job, Outcome, work, work_elsewhere
 from streamer.errors import NeurotideError
 
@@ -33,10 +34,12 @@ def in_processes(jobs: Sequence[Job], count: int) -> Outcomes:
 
 def _pool(left: dict[int, Job], count: int) -> Outcomes:
     """Takes out of `left` what it finishes."""
-    pool = ProcessPoolExecutor(min(count, len(left)), multiprocessing.get_context("spawn"))
+    with safe_children():  # this starts multiprocessing's resource tracker
+        pool = ProcessPoolExecutor(min(count, len(left)), multiprocessing.get_context("spawn"))
     others = set(multiprocessing.active_children())
     try:
-        futures = {pool.submit(work_elsewhere, job): number for number, job in left.items()}
+        with safe_children():
+            futures = {pool.submit(work_elsewhere, job): number for number, job in left.items()}
         for future in as_completed(futures):
             if future.exception() is None:
                 del left[futures[future]]

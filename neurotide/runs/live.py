@@ -160,7 +160,7 @@ class Session:
     def _start(self, stack: contextlib.ExitStack, *command: str) -> subprocess.Popen[bytes]:
         """A window in a process of its own, which follows this session and ends with it."""
         address = self.publisher.address.replace("0.0.0.0", "127.0.0.1")
-        window = subprocess.Popen([sys.executable, "-m", "neurotide", *command, address])
+        window = subprocess.Popen([sys.executable, "-P", "-m", "neurotide", *command, address])
         stack.callback(window.wait)
         stack.callback(window.kill)
         return window

@@ -17,10 +17,9 @@ def why_no_window() -> str | None:
     ways = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if on_linux and not any(os.environ.get(name) for name in ways):
         return "there is no display (DISPLAY is not set). Use a desktop session, or `ssh -X`."
+    command = [sys.executable, "-P", "-c", _TRY]
     try:
-        trial = subprocess.run(
-            [sys.executable, "-c", _TRY], capture_output=True, text=True, timeout=60, check=False
-        )
+        trial = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
     except subprocess.TimeoutExpired:
         return "Qt got no answer from the display. Check DISPLAY."
     if trial.returncode == 0:
