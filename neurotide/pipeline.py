@@ -13,9 +13,9 @@ import msgspec
 
 from neurotide import sham
 from neurotide.registry import step_class
+from streamer.encoding.text import decode_text
 from streamer.engine.plan import names_of
 from streamer.errors import NeurotideError, listed, suggest
-from streamer.formats.text import decode_text
 from streamer.step import AnyStep, SignalStep, Step
 
 VERSION = 1

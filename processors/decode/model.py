@@ -9,8 +9,8 @@ from msgspec import Meta
 
 from streamer.channels.description import Description
 from streamer.chunk import Picks
+from streamer.encoding.text import decode_text
 from streamer.errors import NeurotideError, listed
-from streamer.formats.text import decode_text
 from streamer.step import Positive
 
 FORMAT, VERSION = "neurotide decoder", 1

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
+from streamer.encoding.text import encoding_of
+from streamer.encoding.xdf import MAGIC
 from streamer.errors import NeurotideError
-from streamer.formats.text import encoding_of
-from streamer.formats.xdf import MAGIC
 
 _MARKS = {
     "xdf": re.escape(MAGIC),

@@ -17,8 +17,8 @@ from sinks.recording.xdf_file import XdfFile, element, refusal
 from sinks.wire import to_json
 from streamer.channels.declaration import UNDERSTOOD, parse_xml, to_element
 from streamer.chunk import Floats, Gap
+from streamer.encoding.xdf import GAPS_TYPE, RECORDING_VERSION
 from streamer.errors import NeurotideError, log
-from streamer.formats.xdf import GAPS_TYPE, RECORDING_VERSION
 from streamer.lsl import liblsl
 from streamer.lsl.connection import Connection
 from streamer.lsl.inlet import Inlet

@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 import numpy as np
 
 from streamer.chunk import Floats
+from streamer.encoding.xdf import BOUNDARY_MARK, MAGIC, PENDING, Tag
 from streamer.errors import NeurotideError
-from streamer.formats.xdf import BOUNDARY_MARK, MAGIC, PENDING, Tag
 
 
 class XdfFile:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from streamer.channels import unit_check
+from streamer.channels import size_warnings
 from streamer.channels.description import Description
 from streamer.chunk import Chunk, Gap, Piece, Source, join
 from streamer.clock.timeline import Timeline
@@ -151,9 +151,9 @@ class Engine:
 
     def _check_unit(self, opening: list[Chunk], chunk: Chunk) -> None:
         opening.append(chunk)
-        if chunk.stop - opening[0].start >= unit_check.SECONDS * self.description.rate:
+        if chunk.stop - opening[0].start >= size_warnings.SECONDS * self.description.rate:
             data, self._opening = join(opening).data, None
-            for doubt in unit_check.doubts(self.description, data[:: 1 + len(data) // 200]):
+            for doubt in size_warnings.doubts(self.description, data[:: 1 + len(data) // 200]):
                 log.warning("%s", doubt)
 
     def _announce(self, tick: Tick) -> None:

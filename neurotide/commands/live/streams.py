@@ -57,7 +57,7 @@ def _inspect(name: str, timeout: float, flags: Flags) -> None:
     import numpy as np
 
     from streamer.channels.positions import place
-    from streamer.channels.unit_check import amplitudes, doubts
+    from streamer.channels.size_warnings import amplitudes, doubts
     from streamer.chunk import Chunk
     from streamer.engine.bad_samples import Mender
     from streamer.lsl import discovery

@@ -22,8 +22,8 @@ from sim.readers.table.rows import Parser, Rows, code_of
 from streamer.channels.declaration import Entry, interpret
 from streamer.channels.labels import VOLTAGE_TYPES
 from streamer.chunk import Floats
+from streamer.encoding.text import TextFile
 from streamer.errors import NeurotideError, listed, log
-from streamer.formats.text import TextFile
 
 _SLOWEST = 10.0  # Hz. Below it, times without a unit are more likely not seconds.
 

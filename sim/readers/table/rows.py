@@ -18,8 +18,8 @@ from sim.readers.table.cells import (
 from sim.readers.table.columns import Columns
 from sim.readers.table.layout import Layout, split
 from streamer.chunk import Floats
+from streamer.encoding.text import Lines
 from streamer.errors import NeurotideError
-from streamer.formats.text import Lines
 
 
 class Rows(NamedTuple):

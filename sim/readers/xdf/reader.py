@@ -16,8 +16,8 @@ from streamer.channels.declaration import UNDERSTOOD, Declaration, interpret
 from streamer.channels.labels import BRAIN_TYPES, VOLTAGE_TYPES, type_named
 from streamer.chunk import Floats
 from streamer.clock.merge import interpolator, merged
+from streamer.encoding.xdf import GAPS_TYPE, RECORDING_VERSION
 from streamer.errors import NeurotideError, listed, log, suggest
-from streamer.formats.xdf import GAPS_TYPE, RECORDING_VERSION
 from streamer.lsl.marker_stream import Labeller
 
 

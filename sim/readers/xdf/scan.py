@@ -12,8 +12,8 @@ import numpy as np
 
 from streamer.channels.declaration import MOST_CHANNELS, parse_xml
 from streamer.chunk import Floats
+from streamer.encoding.xdf import BOUNDARY_MARK, MAGIC, Tag
 from streamer.errors import NeurotideError, log
-from streamer.formats.xdf import BOUNDARY_MARK, MAGIC, Tag
 
 _TYPES = {
     "float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4",

@@ -21,7 +21,7 @@ from sinks.viewer.review.traces.montages import BESIDE, Montage, montages
 from sinks.viewer.review.traces.page import LEFT, Page, Sheet
 from sinks.viewer.review.traces.paper import Paper, Source
 from sinks.viewer.review.traces.sensitivity import Sensitivity
-from streamer.channels import unit_check
+from streamer.channels import size_warnings
 from streamer.chunk import Mask
 from streamer.errors import NeurotideError, log
 
@@ -179,8 +179,10 @@ class ReviewWindow(QMainWindow):
         if (first := self.marks.following(-1, 1, self.marks.verdict == UNJUDGED)) is not None:
             self._visit(first)
         for low, high in source.stretches()[:1]:
-            data = source.read(low, min(high, low + round(unit_check.SECONDS * self.paper.rate)))
-            for doubt in unit_check.doubts(source.description, np.nan_to_num(data, False, 0, 0, 0)):
+            data = source.read(low, min(high, low + round(size_warnings.SECONDS * self.paper.rate)))
+            for doubt in size_warnings.doubts(
+                source.description, np.nan_to_num(data, False, 0, 0, 0)
+            ):
                 raise NeurotideError(doubt)
         return "" if len(self.marks) else "The detector found no event. Double-click to add one."
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from neurotide import NeurotideError
-from streamer.formats import text
+from streamer.encoding import text
 from tests.sim.readers.writers import GAP, notes_of, table
 
 VALUES = np.random.default_rng(0).normal(0, 30, (6000, 2)).round(2)
