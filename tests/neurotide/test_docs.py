@@ -34,6 +34,17 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
+def test_the_readme_lists_every_page():
+    assert set(PAGES[1:]) <= {path for path, _ in links(PAGES[0])}
+
+
+def test_only_the_settings_page_has_tables_of_settings():
+    header = re.compile(r"\| *setting *\|.*\bdefault\b")
+    assert [page.name for page in PAGES if header.search(page.read_text("utf-8"))] == [
+        "settings.md"
+    ]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_pipelines_load(page):
     for path, anchor in links(page):
