@@ -47,7 +47,7 @@ def wire_type(dtype: str) -> np.dtype[Any] | None:
 def to_buffer(values: Array, dtype: np.dtype[Any] | None) -> Array:
     """A contiguous array of a `wire_type`. Text is UTF-8, padded with zero bytes to one width."""
     if dtype is None:
-        return np.ascontiguousarray(np.char.encode(np.asarray(values, dtype=str), "utf-8"))
+        return np.asarray(np.char.encode(np.asarray(values, dtype=str), "utf-8"), order="C")
     return np.asarray(values, dtype, "C")
 
 
