@@ -2,18 +2,19 @@
 
 import numpy as np
 
+from neurotide.registry import step_class
 from neurotide.report.results import Group, is_live
 from sim.recording import Recording
 from sinks.results.survey import second_length, surveyed
 from streamer.chunk import Floats
-from streamer.errors import listed, log
+from streamer.errors import NeurotideError, listed, log
 from streamer.result import Array
+from streamer.step import SignalStep
 
 _TOLERANCE = 0.02  # of a second's size: room for a copy in 16 bits
 _MOST_UNLIKE = 0.05  # share of the sizes that may differ by more
 _SLACK = 2.0  # seconds by which lengths may differ: EDF pads its last record
 _EVENTS, _LEAST_CORRELATION = 9, 0.7
-_CHANGE_THE_SIGNAL = ("filter", "reference", "resample", "clean", "sources", "emsica")
 
 
 class Unlike(Exception):
@@ -89,6 +90,13 @@ def _scale(ours: Floats, theirs: Floats, types: Array) -> float:
     return float(np.exp(np.ma.median(ratio)))
 
 
+def _changes_samples(use: str) -> bool:
+    try:
+        return use != "pick" and issubclass(step_class(use), SignalStep)
+    except NeurotideError:  # a user's own step, which may
+        return True
+
+
 def _by_waveforms(root: Group, step: str, recording: Recording) -> float:
     """For a run that was cut off before its survey was written."""
     spikes, description = root.child(step), recording.description
@@ -97,7 +105,7 @@ def _by_waveforms(root: Group, step: str, recording: Recording) -> float:
         raise Unlike(
             f"they have an event at {last:.0f} s, and it ends at {recording.duration:.0f} s"
         )
-    changed = any(s.get("use") in _CHANGE_THE_SIGNAL for s in root.parsed("pipeline", []))
+    changed = any(_changes_samples(str(s.get("use"))) for s in root.parsed("pipeline", []))
     correlations = []
     if "waveform" in spikes and not changed:
         columns = _columns(spikes.labels("sensor"), recording)
