@@ -2,14 +2,11 @@
 
 import itertools
 import math
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-
-from streamer.channels.units import usual_unit
 
 MOST_ROWS = 400
 _LONGEST_CELL = 300
@@ -120,18 +117,3 @@ def duration(length: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def readable(unit: str) -> tuple[float, str]:
-    """The factor to the unit that people read, and its name: `V^2` gives 1e12 and µV²."""
-    found = re.fullmatch(r"\(?(V|T|T/m)\)?(\^2)?(/Hz| s)?", unit)
-    if found is None:
-        return 1.0, unit
-    factor, name = usual_unit(found[1])
-    if found[2]:
-        factor, name = factor**2, f"({name})²" if "/" in name else f"{name}²"
-    return factor, name + (found[3] or "")
-
-
-def titled(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name

@@ -11,7 +11,7 @@ from pathlib import Path
 import jinja2
 
 import neurotide
-from neurotide.report import plain, steps
+from neurotide.report import generic, steps
 from neurotide.report.blocks import Block, Blocks, Facts, Note, counted, duration, number, short
 from neurotide.report.drawing import plots
 from neurotide.report.overview import settings, signal, timing
@@ -113,9 +113,9 @@ def _step(root: Group, name: str) -> Section:
     if not group.rows:
         blocks.append(Note(getattr(method, "NOTHING", "This step gave no rows.")))
     if method is None:
-        blocks += _gather(plain.section, group, name)
+        blocks += _gather(generic.section, group, name)
     elif filled:
-        blocks += _gather(method.section, group, name, plain.section)
+        blocks += _gather(method.section, group, name, generic.section)
     title = method.TITLE if method else short(name, 60)
     return Section(title, blocks, short(name, 60) if method else "")
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from neurotide.report.results import Group
+from sinks.display.means import ratio
 from streamer.result import Array
 
 BINS = 500
@@ -35,22 +36,6 @@ class Course:
     def overall(self) -> Array:
         """The mean of all rows."""
         return ratio(self.sums.sum(axis=0), self.counts.sum(axis=0))
-
-
-def ratio(sums: Array, counts: Array) -> Array:
-    """NaN where nothing was counted."""
-    return sums / np.where(counts > 0, counts, np.nan)
-
-
-def mean_of(values: Array, axis: int | tuple[int, ...] | None = None) -> Array:
-    """The mean of the finite values, and NaN without a warning if there are none."""
-    finite = np.isfinite(values)
-    return ratio(np.where(finite, values, 0).sum(axis, dtype=float), finite.sum(axis))
-
-
-def unless(values: Array, bad: Array) -> Array:
-    """NaN where `bad`, which has the leading dimensions of `values`."""
-    return np.where(bad.reshape(bad.shape + (1,) * (values.ndim - bad.ndim)), np.nan, values)
 
 
 def course(group: Group, *names: str, measure: Measure = np.asarray, even: bool = True) -> Course:

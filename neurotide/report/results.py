@@ -75,6 +75,12 @@ class Group:
     def about(self, name: str) -> str:
         return str(self._node.variables[name].attrs.get("long_name", ""))
 
+    def dtype(self, name: str) -> str:
+        """As `Variable.dtype`."""
+        variable = self._node.variables[name]
+        kind = np.dtype(variable.dtype)
+        return "str" if kind.kind in "OSU" else str(variable.attrs.get("dtype", kind.name))
+
     def is_number(self, name: str) -> bool:
         return np.dtype(self._node.variables[name].dtype).kind in "fiub"
 
@@ -121,7 +127,7 @@ class Group:
         """How often each text comes. Those after the first thousand kinds count as `OTHERS`."""
         counts: Counter[str] = Counter()
         for (texts,) in self.pieces(name):
-            for text, count in Counter(texts.tolist()).items():
+            for text, count in Counter(texts.ravel().tolist()).items():
                 counts[text if text in counts or len(counts) < _MOST_KINDS else OTHERS] += count
         return counts
 

@@ -1,5 +1,6 @@
 """Keys to the colours of a plot."""
 
+import re
 from collections.abc import Sequence
 
 from PySide6.QtCore import QRectF, Qt
@@ -27,6 +28,10 @@ class ColourBar(QWidget):
             self.low, self.high, self.caption = shown
             self.update()
 
+    def show_colours(self, colours: str) -> None:
+        self._pixels = style.table(colours)[::-1].copy()
+        self.update()
+
     def paintEvent(self, _: object) -> None:
         line = self.fontMetrics().height()
         bar = QRectF(6, line / 2, 12, self.height() - line / 2 - self._below)
@@ -36,11 +41,17 @@ class ColourBar(QWidget):
             for share in (0, 0.5, 1):
                 y = bar.bottom() - share * bar.height()
                 value = self.low + share * (self.high - self.low)
-                painter.drawText(QRectF(22, y - line / 2, 44, line), _LEFT, f"{value:.3g}")
+                painter.drawText(QRectF(22, y - line / 2, 44, line), _LEFT, _brief(value))
             painter.translate(50, bar.center().y())
             painter.rotate(-90)
             area = QRectF(-self.height(), 0, 2 * self.height(), _WIDTH - 50)
             painter.drawText(area, Qt.AlignmentFlag.AlignCenter, self.caption)
+
+
+def _brief(value: float) -> str:
+    if "e" not in (text := f"{value:.3g}"):
+        return text
+    return f"{value:.0f}" if 1 < abs(value) < 1e5 else re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.2g}")
 
 
 class Legend(QWidget):
@@ -53,7 +64,7 @@ class Legend(QWidget):
 
     def paintEvent(self, _: object) -> None:
         metrics = self.fontMetrics()
-        line = min(metrics.height() + 4, max(10, self.height() // len(self._entries)))
+        line = min(metrics.height() + 4, max(10, self.height() // max(1, len(self._entries))))
         with QPainter(self) as painter:
             for row, (name, colour) in enumerate(self._entries):
                 painter.setPen(QColor(style.MUTED))

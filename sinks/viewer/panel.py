@@ -15,8 +15,8 @@ class Panel(QWidget):
 
     All three run in the window's thread. A panel need not know about pauses or restarts: results
     are held back during a pause, and a restarted pipeline gets new panels. One that raises is
-    replaced by its error, and the rest of the window goes on. Keep memory bounded (`Rolling`, or
-    a `deque` with `maxlen`), and show text from the stream through `style.label` or `style.plain`.
+    replaced by its error and the generic panel. Keep memory bounded (`Rolling`, or a `deque`
+    with `maxlen`), and show text from the stream through `style.label` or `style.plain`.
 
     Attributes
     ----------

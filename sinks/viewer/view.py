@@ -42,7 +42,7 @@ class View:
         Seconds that plots over time show.
     channel
         The label of the chosen channel. A step may not have it.
-    channels, rate, signal
+    schema, channels, rate, signal
         The signal after all signal steps. `signal` holds float32 rows (sample, channel) in SI
         units, with NaN for a bad sample, for `rolling.HISTORY` seconds.
     marks, holes
@@ -52,6 +52,7 @@ class View:
     """
 
     def __init__(self, signal: Schema) -> None:
+        self.schema = signal
         self.channels = Channels.of(signal)
         self.rate = float(signal.attrs["rate"])
         if not self.rate > 0 or signal.variables["data"].dims != ("time", "channel"):

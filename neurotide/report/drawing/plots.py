@@ -110,11 +110,15 @@ def legend(axes: Any, names: Sequence[str], colours: Sequence[str] = ()) -> None
 def curve(axes: Any, course: Course, tint: str = BLUE, column: Any = ..., scale: float = 1) -> None:
     """The mean of each bin in the band of its extremes, so that no brief peak is lost."""
     mean, low, high = (scale * v[:, column] for v in (course.mean, course.low, course.high))
+    band(axes, course.time, mean, low, high, tint)
+
+
+def band(axes: Any, time: Array, mean: Array, low: Array, high: Array, tint: str) -> None:
     if (high > low).any():
-        axes.fill_between(course.time, low, high, color=tint, alpha=0.2, linewidth=0)
+        axes.fill_between(time, low, high, color=tint, alpha=0.2, linewidth=0)
     known = np.pad(np.isfinite(mean), 1)
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
-    axes.plot(course.time, mean, color=tint, marker=".", markevery=list(alone))
+    axes.plot(time, mean, color=tint, marker=".", markevery=list(alone))
 
 
 def raster(axes: Any, edges: Array, values: Array, names: Sequence[str], **options: Any) -> Any:

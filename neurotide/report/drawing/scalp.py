@@ -11,10 +11,10 @@ from scipy.spatial import KDTree
 from neurotide.report.blocks import Picture, short
 from neurotide.report.drawing import plots
 from neurotide.report.results import Group
+from sinks.display.plots import FEWEST_SENSORS
 from streamer.channels.positions import from_above, place
 from streamer.result import Array
 
-_FEWEST = 8  # sensors that make a map
 _PIXELS = 48
 _REACH = 0.55  # head radii from a sensor, beyond which a map stays blank
 _PITCH = (2.3, 2.65)  # from one head to the next, in radii
@@ -52,7 +52,7 @@ class Channels:
         return next(iter(self.kinds.items()))
 
     def mappable(self, picks: Array) -> bool:
-        return np.isfinite(self.xy[picks, 0]).sum() >= _FEWEST
+        return np.isfinite(self.xy[picks, 0]).sum() >= FEWEST_SENSORS
 
     def names(self, picks: Array) -> list[str]:
         return [self.labels[i] for i in picks]

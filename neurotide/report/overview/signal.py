@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from neurotide.report.blocks import Blocks, Facts, Note, number, percent, readable, table, titled
+from neurotide.report.blocks import Blocks, Facts, Note, number, percent, table
 from neurotide.report.drawing import plots, scalp
 from neurotide.report.drawing.scalp import Channels
 from neurotide.report.results import Group
+from sinks.display.words import readable, titled
 from streamer.errors import listed
 from streamer.result import Array
 

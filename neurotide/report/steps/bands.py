@@ -3,11 +3,13 @@
 import numpy as np
 from matplotlib.colors import ListedColormap
 
-from neurotide.report.blocks import Blocks, Facts, number, percent, readable, short, table, titled
+from neurotide.report.blocks import Blocks, Facts, number, percent, short, table
 from neurotide.report.drawing import plots, scalp
 from neurotide.report.drawing.scalp import Channels
-from neurotide.report.reduce import average, course, mean_of, ratio, unless
+from neurotide.report.reduce import average, course
 from neurotide.report.results import Group
+from sinks.display.means import mean_of, ratio, unless
+from sinks.display.words import readable, titled
 
 TITLE = "Band intensities"
 _RANGE = 35  # dB of the scalogram's colours

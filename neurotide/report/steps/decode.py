@@ -5,8 +5,9 @@ import numpy as np
 from neurotide.report.blocks import Blocks, Facts, Note, number, percent, table
 from neurotide.report.drawing import plots, scalp
 from neurotide.report.drawing.scalp import Channels
-from neurotide.report.reduce import course, unless
+from neurotide.report.reduce import course
 from neurotide.report.results import Group
+from sinks.display.means import unless
 
 TITLE = "Decoding"
 _MOST_PATTERNS = 12

@@ -6,8 +6,9 @@ from neurotide.report.blocks import Blocks, Facts, Note, number, percent, table
 from neurotide.report.drawing import cortex, plots, scalp
 from neurotide.report.drawing.scalp import Channels
 from neurotide.report.events import point
-from neurotide.report.reduce import course, unless
+from neurotide.report.reduce import course
 from neurotide.report.results import Group
+from sinks.display.means import unless
 from streamer.result import Array
 
 TITLE = "EMSICA"

@@ -3,10 +3,11 @@
 import numpy as np
 
 from neurotide.report import trials
-from neurotide.report.blocks import Blocks, readable, short, table, titled
+from neurotide.report.blocks import Blocks, short, table
 from neurotide.report.drawing import plots, scalp
 from neurotide.report.drawing.scalp import Channels
 from neurotide.report.results import Group
+from sinks.display.words import readable, titled
 
 TITLE = "Epochs"
 NOTHING = "No cue came, so there are no trials."

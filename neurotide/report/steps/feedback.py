@@ -2,21 +2,12 @@
 
 import numpy as np
 
-from neurotide.report.blocks import (
-    Blocks,
-    Facts,
-    Note,
-    duration,
-    percent,
-    readable,
-    seconds,
-    short,
-    table,
-    titled,
-)
+from neurotide.report.blocks import Blocks, Facts, Note, duration, percent, seconds, short, table
 from neurotide.report.drawing import plots
-from neurotide.report.reduce import course, unless
+from neurotide.report.reduce import course
 from neurotide.report.results import Group
+from sinks.display.means import unless
+from sinks.display.words import readable, titled
 from streamer.errors import listed
 from streamer.result import Array
 

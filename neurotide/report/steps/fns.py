@@ -7,8 +7,9 @@ import numpy as np
 from neurotide.report.blocks import MOST_ROWS, Blocks, Facts, number, percent, short, table
 from neurotide.report.drawing import plots, scalp
 from neurotide.report.drawing.scalp import Channels
-from neurotide.report.reduce import average, course, mean_of, unless
+from neurotide.report.reduce import average, course
 from neurotide.report.results import Group
+from sinks.display.means import mean_of, unless
 from streamer.result import Array
 
 TITLE = "FNS cross-correlation"

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from neurotide.report.blocks import Blocks, Facts, number, percent, readable, table
+from neurotide.report.blocks import Blocks, Facts, number, percent, table
 from neurotide.report.drawing import plots
 from neurotide.report.drawing.scalp import Channels
 from neurotide.report.reduce import average, course
 from neurotide.report.results import Group
+from sinks.display.words import readable
 
 TITLE = "Artefacts and faults"
 _ARTEFACTS = ("blink", "muscle", "jump")

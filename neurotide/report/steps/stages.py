@@ -6,8 +6,8 @@ from neurotide.report import trials
 from neurotide.report.blocks import Blocks, short
 from neurotide.report.drawing import plots, scalp
 from neurotide.report.drawing.scalp import Channels
-from neurotide.report.reduce import mean_of
 from neurotide.report.results import Group
+from sinks.display.means import mean_of
 
 TITLE = "Stages of preparation"
 NOTHING = "No cue came, so there are no trials."

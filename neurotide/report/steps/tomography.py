@@ -6,12 +6,14 @@ import numpy as np
 from matplotlib import colormaps
 from scipy import ndimage
 
-from neurotide.report.blocks import Blocks, Facts, Note, number, readable, short, table, titled
+from neurotide.report.blocks import Blocks, Facts, Note, number, short, table
 from neurotide.report.drawing import plots
 from neurotide.report.events import point
-from neurotide.report.reduce import average, course, unless
+from neurotide.report.reduce import average, course
 from neurotide.report.results import Group
 from processors.tomography.volume.images import read_image, template_path
+from sinks.display.means import unless
+from sinks.display.words import readable, titled
 from streamer.result import Array
 
 TITLE = "Tomography"

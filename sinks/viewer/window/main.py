@@ -1,4 +1,4 @@
-"""The window: traces on the left, and a tab for each method."""
+"""The window: traces on the left, and a tab for each step."""
 
 from datetime import datetime
 from pathlib import Path

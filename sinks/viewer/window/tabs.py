@@ -5,11 +5,12 @@ from functools import partial
 from time import monotonic
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QTabWidget
+from PySide6.QtWidgets import QTabWidget, QWidget
 
 from sinks.viewer import style
 from sinks.viewer.panel import Panel
 from sinks.viewer.panels import panels_for
+from sinks.viewer.panels.generic.panel import GenericPanel
 from sinks.viewer.view import View
 from streamer.chunk import Floats
 from streamer.errors import log
@@ -29,6 +30,9 @@ class Tabs(QTabWidget):
         for panel in list(self.panels):
             self.addTab(panel, ", ".join(panel.steps))
             self._guard(panel, panel.build)
+        # A published filter comes before the method that the user came to see.
+        if own := [panel for panel in self.panels if not isinstance(panel, GenericPanel)]:
+            self.setCurrentWidget(own[0])
         self.currentChanged.connect(view.redraw)
 
     def receive(self, step: str, time: Floats, values: Mapping[str, Array]) -> None:
@@ -52,9 +56,20 @@ class Tabs(QTabWidget):
             log.debug("Where it failed:", exc_info=error)
             self.failures.append(error)
             self.panels.remove(panel)
-            note = style.label(f"{text}\nThe pipeline is not affected.", muted=True)
-            note.setAlignment(Qt.AlignmentFlag.AlignCenter)
-            place, current = self.indexOf(panel), self.currentIndex()
-            self.insertTab(place, note, self.tabText(place))
-            self.removeTab(place + 1)
-            self.setCurrentIndex(current)
+            text += "\nThe pipeline is not affected."
+            if isinstance(panel, GenericPanel) or len(panel.steps) > 1:
+                note = style.label(text, muted=True)
+                note.setAlignment(Qt.AlignmentFlag.AlignCenter)
+                self._replace(panel, note)
+            else:  # perhaps a user's own step, under the name of one of ours
+                heir = GenericPanel(panel.steps, self._view)
+                heir.note = text
+                self.panels.append(heir)
+                self._replace(panel, heir)
+                self._guard(heir, heir.build)
+
+    def _replace(self, panel: Panel, heir: QWidget) -> None:
+        place, current = self.indexOf(panel), self.currentIndex()
+        self.insertTab(place, heir, self.tabText(place))
+        self.removeTab(place + 1)
+        self.setCurrentIndex(current)

@@ -41,7 +41,7 @@ class Level(Step):
         return {"tally": xr.Dataset({"count": ("kind", [7, 8])}, {"kind": ["first", "second"]})}
 
 
-def test_faulty_channels_are_named_and_a_plug_in_gets_a_plain_section(tmp_path):
+def test_faulty_channels_are_named_and_a_plug_in_gets_a_section(tmp_path):
     names = ["C3", "C4", "Cz", "Pz", "Fz", "Oz", "STI"]
     data = noise(names=names).get_data().T * [1, 1, 0, 20, 1, 1, 0]
     data[100:160, 4] = np.nan
@@ -53,7 +53,7 @@ def test_faulty_channels_are_named_and_a_plug_in_gets_a_plain_section(tmp_path):
     assert doubts == ["", "", "flat", "large", "bad samples", "", ""]
     assert float(signal.row("C3")[1].removesuffix(" µV")) == pytest.approx(10, rel=0.1)
     assert "No gap" in page["Gaps and latency"].text
-    assert "level (µV)" in page["level"].pictures[0]
+    assert {"level", "(µV)"} <= set(page["level"].pictures[0])
     assert page["level"].row("word")[-1] == "calm (6×)"
     assert page["level"].row("second") == ["8"]
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from neurotide.report import results
-from neurotide.report.blocks import duration, number, percent, readable, table
+from neurotide.report.blocks import duration, number, percent, table
 from neurotide.report.reduce import BINS, average, course
+from sinks.display.words import readable
 from streamer.result import MARKERS, Schema, Variable
 from tests.neurotide.report.pages import Page, written
 

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from neurotide.report import events
-from neurotide.report.blocks import Blocks, Note, Picture, counted, number, readable, short, table
+from neurotide.report.blocks import Blocks, Note, Picture, counted, number, short, table
 from neurotide.report.drawing import plots, scalp
 from neurotide.report.results import Group
 from neurotide.report.steps.spikes import rate
+from sinks.display.words import readable
 from sinks.results.detections import Detections, Means
 from sinks.results.judgements import ACCEPTED, NAMES, REJECTED, UNJUDGED, Judgements
 from streamer.result import Array

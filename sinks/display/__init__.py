@@ -1,0 +1,1 @@
+"""How a variable is shown, decided from its schema. The viewer and the report both follow this."""
