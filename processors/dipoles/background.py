@@ -88,6 +88,8 @@ class Noise:
         (channel, channel), of the sensors.
     levels
         (channel,): the noise of each channel's type.
+    flattens
+        Whether its `weights` make it white in time.
     """
 
     segments: Segments
@@ -95,6 +97,7 @@ class Noise:
     spectra: Spectrum
     projector: Floats
     levels: Floats
+    flattens: bool = True
 
     @classmethod
     def unknown(
@@ -113,7 +116,7 @@ class Noise:
     @cached_property
     def weights(self) -> Floats:
         """(freq,): what makes the noise white in time."""
-        return self._flattening(self.spectra)
+        return self._flattening(self.spectra) if self.flattens else np.ones(self.spectra.shape[1])
 
     @cached_property
     def reaches(self) -> dict[int, Floats]:
@@ -124,11 +127,11 @@ class Noise:
         return {k: np.linalg.norm(self.window(recent, k), 2, axis=(1, 2)) for k in STRETCHES}
 
     @cached_property
-    def milder(self) -> Self:
-        """With as much noise again, equal on all channels of a type and independent."""
+    def plain(self) -> Self:
+        """Nearly as recorded: with as much noise again on each channel, and not white in time."""
         gains = 1 / np.sqrt(1 + np.square(self.whitener * self.levels).sum(axis=1))
-        recent = self.spectra[-_RECENT:]
-        return replace(self, whitener=gains[:, None] * self.whitener, spectra=gains * recent)
+        white, recent = gains[:, None] * self.whitener, gains * self.spectra[-_RECENT:]
+        return replace(self, whitener=white, spectra=recent, flattens=False)
 
     def window(self, spectrum: Spectrum, stretch: int) -> Floats:
         """(..., channel, time) at `stretch` × `SPIKE_TIMES`, filtered to bring an event out."""

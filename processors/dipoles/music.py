@@ -1,6 +1,5 @@
 """RAP-MUSIC (Mosher and Leahy 1999, doi:10.1109/78.740118) with free orientations."""
 
-from itertools import product
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -14,7 +13,8 @@ _BLOCK = 1024  # vertices at a time, to stay in the processor's cache
 _SILENT = 1e-4  # of a vertex's loudest direction: MEG's radial one, in single precision
 _FINALISTS = 24
 _NEAR = 0.007  # s
-_CLEAR = 4.0  # times the background's reach: an event that needs no other view
+_CLEAR, _FAIR = 4.0, 0.9  # the standing and the correlation of a fit that needs no other view
+_RIVAL, _DIPOLAR = 0.7, 0.97  # the plain view needs this share of the standing, and correlation
 _MOST_SOURCES = 3
 _WEAKEST = 0.3  # of the largest singular value
 
@@ -103,20 +103,25 @@ class Locator:
     def __call__(self, spectrum: Spectrum, noise: Noise) -> tuple[Dipole, float]:
         """The dipole, turned so that its moment at the peak is positive, and that moment in A·m.
 
-        What is left of a focus's discharges in the covariance cancels its event, and a sharp wave
-        has little in a spike's band. The fit would then follow noise. So an event that is not clear
-        is also viewed with milder whitening and in a lower band, and the view counts in which it
-        stands out most as a dipole.
+        A sharp wave has little in a spike's band, so an event that is not clear there is also
+        viewed in a lower one. What is left of a focus's discharges in the noise cancels its event
+        in both, and the fit then follows noise. Such an event is large and dipolar as recorded,
+        which the plain view shows.
         """
-        if _standing(spectrum, noise, 1) >= _CLEAR:
-            return self._fit(spectrum, noise, 1)
-        views = [(_standing(spectrum, *v), v) for v in product((noise, noise.milder), STRETCHES)]
-        fits: dict[float, tuple[Dipole, float]] = {}
-        for standing, view in sorted(views, key=lambda entry: -entry[0]):
-            if not fits or standing > max(fits):
-                fit = self._fit(spectrum, *view)
-                fits[standing * fit[0].correlation] = fit
-        return fits[max(fits)]
+        spike, sharp = STRETCHES
+        standing, fit = _standing(spectrum, noise, spike), self._fit(spectrum, noise, spike)
+        if standing == np.inf or (standing >= _CLEAR and fit[0].correlation > _FAIR):
+            return fit
+        score = standing * fit[0].correlation
+        if standing < _CLEAR and (lower := _standing(spectrum, noise, sharp)) > score:
+            other = self._fit(spectrum, noise, sharp)
+            if lower * other[0].correlation > score:
+                fit, score = other, lower * other[0].correlation
+        if _standing(spectrum, noise.plain, sharp) >= _RIVAL * score:
+            other = self._fit(spectrum, noise.plain, sharp)
+            if other[0].correlation >= max(_DIPOLAR, fit[0].correlation):
+                return other
+        return fit
 
     def _fit(self, spectrum: Spectrum, noise: Noise, stretch: int) -> tuple[Dipole, float]:
         white = spectrum @ noise.whitener.T
