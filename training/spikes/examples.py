@@ -8,6 +8,7 @@ from processors.spikes.peaks.network import OFFSETS
 from streamer.chunk import Chunk
 from training.spikes.scenes import scene
 
+_HARD = 5000  # the first seed of the hard scenes
 _OWN = 0.21  # seconds around a discharge in which a candidate is never called wrong
 
 
@@ -25,7 +26,7 @@ def candidates(signal, data):
 
 def examples(seed):
     """`offset` is the seconds from a candidate to its discharge's peak, and NaN if it has none."""
-    made, rows = scene(seed), []
+    made, rows = scene(seed, hard=seed >= _HARD), []
     for time, features in candidates(made.signal, made.data):
         offset = min(made.times - time, key=abs, default=np.inf)
         if OFFSETS[0] - 0.004 <= offset <= OFFSETS[-1] + 0.004:

@@ -33,7 +33,8 @@ class Scene(NamedTuple):
     partial: bool
 
 
-def scene(seed):
+def scene(seed, hard=False):
+    """A `hard` one more often has rhythms, wide sporadic discharges, or a quick run of narrow ones."""
     rng = np.random.default_rng(seed)
     kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
     rate, seconds = rng.choice(_RATES), rng.choice([10, 10, 14, 22, 32])
@@ -59,7 +60,7 @@ def scene(seed):
     real = kind in ("patient", *recorded.backgrounds())
     data = data / np.median(_usual(data, rate))
     if kind != "patient":
-        _add_rhythms(rng, cap, data, rate, real)
+        _add_rhythms(rng, cap, data, rate, real, hard)
     rough = not real or rng.random() < 0.6
     if rough:
         _add_hardships(rng, cap, data, rate)
@@ -68,7 +69,7 @@ def scene(seed):
         if rng.random() < 0.3:
             _add_discharges(rng, cap, data, rate, usual, faint=True)
         if rng.random() < 0.65:
-            times = _add_discharges(rng, cap, data, rate, usual)
+            times = _add_discharges(rng, cap, data, rate, usual, hard=hard)
     if rough:
         data, delay = _amplified(rng, data, rate)
         times = times + delay
@@ -146,7 +147,7 @@ class _Borrowed:
         return np.column_stack(courses) * np.exp(self.rng.normal(0, vary, 3)) @ self.fields
 
 
-def _add_discharges(rng, cap, data, rate, usual, faint=False):
+def _add_discharges(rng, cap, data, rate, usual, faint=False, hard=False):
     """Sporadic ones from anywhere, or those of one focus again and again. Gives their times.
 
     `faint` ones are no larger than the `usual` signal around them, so no reader would mark them.
@@ -171,6 +172,10 @@ def _add_discharges(rng, cap, data, rate, usual, faint=False):
     if recurs:
         pace = max(rest, log_uniform(rng, *((0.4, 2.2) if rng.random() < 0.75 else (0.25, 5))))
         jitter, vary = rng.uniform(0, 0.3), rng.uniform(0, 0.35)
+        if hard and rng.random() < 0.2:
+            source, snr, rest = focus(0.0)
+            pace = rest = rest * rng.uniform(0.7, 1.25)
+            snr, jitter = 1.3 * snr, jitter * rng.random()
         gaps = np.maximum(pace * np.exp(rng.normal(0, jitter, 200)), 0.9 * rest)
     else:
         gaps, vary = rng.uniform(0.9, 3, 200), 0.0
@@ -183,7 +188,7 @@ def _add_discharges(rng, cap, data, rate, usual, faint=False):
     carried *= waves.bump(time - 0.1, rng.uniform(0.4, 0.8), 0, 6)[:, None] * rng.uniform(0.03, 0.2)
     for at in times:
         if not recurs:
-            source, snr, rest = focus(0.25)
+            source, snr, rest = focus(0.45 if hard else 0.25)
             snr *= np.interp(rest, (0.35, 0.65), (1, 1.4))  # alone, a wide wave must be plainer
         event = source.draw(time, vary)
         seen = _referenced(cap, event[np.abs(time) <= 0.025])
@@ -198,8 +203,8 @@ def _add_discharges(rng, cap, data, rate, usual, faint=False):
     return times
 
 
-def _add_rhythms(rng, cap, data, rate, real):
-    if rng.random() < (0.25 if real else 0.5):
+def _add_rhythms(rng, cap, data, rate, real, hard):
+    if rng.random() < (0.25 if real else 0.5) + 0.15 * hard:
         hz = log_uniform(rng, 0.8, 4) if rng.random() < 0.75 else rng.uniform(4, 14)
         rhythm = waves.rhythm if rng.random() < 0.5 else waves.ragged
         data += log_uniform(rng, 1.5, 9) * rhythm(cap, rng, len(data), rate, hz)
