@@ -98,7 +98,8 @@ class Display:
         sensors: "_Sensors | None" = None,
     ) -> None:
         self.name, self.axes, self._sensors = name, axes, sensors
-        self.channel, self.kind = (sensors.axis, sensors.kind) if sensors else (None, "")
+        self.channel: int | None = sensors.axis if sensors else None
+        self.kind = sensors.kind if sensors else ""
         self.positions = sensors.positions if sensors else np.empty((0, 3))
         self._factor, self.unit = readable(variable.unit)
         self.truth, self._complex = variable.dtype == "bool", variable.dtype.startswith("complex")

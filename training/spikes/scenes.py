@@ -34,7 +34,7 @@ class Scene(NamedTuple):
 
 
 def scene(seed, hard=False):
-    """A `hard` one more often has rhythms, wide sporadic discharges, or a quick run of narrow ones."""
+    """A `hard` one more often has rhythms, wide sporadic discharges, or a quick run of spikes."""
     rng = np.random.default_rng(seed)
     kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
     rate, seconds = rng.choice(_RATES), rng.choice([10, 10, 14, 22, 32])
