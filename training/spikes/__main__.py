@@ -13,7 +13,7 @@ import numpy as np
 from processors.spikes.peaks import network
 from training.spikes.examples import examples
 
-SCENES, EPOCHS = range(100, 5000), 16
+SCENES, EPOCHS = range(100, 11000), 16
 
 
 def main():
