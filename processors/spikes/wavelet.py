@@ -11,7 +11,7 @@ from streamer.channels.description import Description
 from streamer.chunk import Chunk
 
 THRESHOLD = 7.0
-ODDS = 2.75  # the network's log-odds at which the score is `THRESHOLD`
+ODDS = 2.5  # the network's log-odds at which the score is `THRESHOLD`
 _SURE = 2.0  # log-odds beyond that, over which the score approaches the candidate's size
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from processors.spikes.peaks import network
 from training.spikes.examples import examples
 
-SCENES, EPOCHS = range(100, 11000), 16
+SCENES, EPOCHS, SEEDS = range(100, 11000), 16, (0, 1)
 
 
 def main():
@@ -27,7 +27,8 @@ def main():
     from training.spikes.fit import fit
 
     path = Path(network.__file__).with_suffix(".npz")
-    np.savez_compressed(path, **fit(joined, EPOCHS).arrays())
+    each = [fit(joined, EPOCHS, seed).arrays() for seed in SEEDS]
+    np.savez_compressed(path, **{name: np.stack([own[name] for own in each]) for name in each[0]})
     print(f"Wrote {path}")
 
 

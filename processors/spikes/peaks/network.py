@@ -1,4 +1,7 @@
-"""The small convolutional network that judges candidates. `training/spikes` makes its weights."""
+"""The small convolutional network that judges candidates. `training/spikes` makes its weights.
+
+It was trained from two seeds, and the verdicts are averaged: each alone errs by its own luck.
+"""
 
 from functools import cache
 from importlib import resources
@@ -13,9 +16,11 @@ LAYERS, TAPS = 4, 5  # each convolution halves the length
 
 
 @cache
-def weights() -> dict[str, Singles]:
+def weights() -> list[dict[str, Singles]]:
+    """For each seed. The file stacks them."""
     with resources.files(__package__).joinpath("network.npz").open("rb") as file:
-        return {name: values.astype(np.float32) for name, values in np.load(file).items()}
+        stacked = {name: values.astype(np.float32) for name, values in np.load(file).items()}
+    return [dict(zip(stacked, own, strict=True)) for own in zip(*stacked.values(), strict=True)]
 
 
 @cache
@@ -27,7 +32,15 @@ def _spans(length: int) -> np.ndarray:
 
 def judge(traces: Singles, facts: Singles) -> tuple[float, float]:
     """The log-odds of a discharge, and the seconds from the candidate to its peak."""
-    w, x = weights(), traces
+    out = sum(_outputs(w, traces, facts) for w in weights()) / np.float32(len(weights()))
+    odds, places, mix = np.split(out, [1, 1 + len(OFFSETS)])
+    # Which trace shows the peak best is the network's choice too.
+    places = places + traces[PLACES] @ mix
+    likely = np.convolve(np.exp(places - places.max()), (0.6, 1, 0.6), "same")
+    return float(odds[0]), float(OFFSETS[likely.argmax()])
+
+
+def _outputs(w: dict[str, Singles], x: Singles, facts: Singles) -> Singles:
     facts = np.clip((facts - w["mean"]) / w["deviation"], -6, 6)
     context = np.maximum(facts @ w["context"] + w["context_bias"], 0)
     for layer in range(LAYERS):
@@ -37,8 +50,4 @@ def judge(traces: Singles, facts: Singles) -> tuple[float, float]:
     x = np.concatenate([x.ravel(), context])
     for name in ("hidden0", "hidden1"):
         x = np.maximum(x @ w[name] + w[f"{name}_bias"], 0)
-    odds, places, mix = np.split(x @ w["out"] + w["out_bias"], [1, 1 + len(OFFSETS)])
-    # Which trace shows the peak best is the network's choice too.
-    places = places + traces[PLACES] @ mix
-    likely = np.convolve(np.exp(places - places.max()), (0.6, 1, 0.6), "same")
-    return float(odds[0]), float(OFFSETS[likely.argmax()])
+    return x @ w["out"] + w["out_bias"]

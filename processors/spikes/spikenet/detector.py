@@ -6,11 +6,13 @@ from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+from scipy.special import expit, logit
 
 from processors.spikes.peaks.candidates import OPENING
 from processors.spikes.peaks.judge import ONE, Peak, Peaks
 from processors.spikes.scanner import Spike
 from processors.spikes.spikenet.probability import Probability
+from processors.spikes.wavelet import ODDS
 from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats
 
@@ -18,11 +20,15 @@ THRESHOLD = 0.43  # the paper's
 _WITHIN = 0.25  # seconds from a peak to the middle of the windows whose probability is its own
 _LONE = 0.75  # seconds on each side in which a doubtful peak must be the best
 _LEAST = 2.5  # spreads. So low that every flagged stretch has a candidate.
+_SAY = 2.0  # log-odds by which the default network may move that probability
 _KEEP = 30.0  # seconds of probabilities
 
 
 class SpikeNetDetector:
     """SpikeNet says whether there is a discharge, and the default detector's candidates say where.
+
+    SpikeNet's second of signal holds several peaks. So the default network's verdict on each is
+    added to SpikeNet's log-odds, within bounds, to give its score.
 
     A flagged peak gets a row if it is the best of its discharge, and either more likely than not
     to be one, or the best in its part of the stretch.
@@ -58,7 +64,8 @@ class SpikeNetDetector:
 
     def _score(self, peak: Peak) -> float:
         near = np.abs(self._times - peak.sample / self._rate) <= _WITHIN
-        return float(self._values[near].max(initial=0))
+        say = min(max(peak.odds - ODDS, -_SAY), _SAY)
+        return float(expit(logit(self._values[near].max(initial=0)) + say))
 
     def _select(self, until: float) -> list[Spike]:
         due = [peak for peak in self._seen if self._decided < peak.sample <= until]

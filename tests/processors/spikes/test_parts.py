@@ -70,8 +70,9 @@ def test_the_background_does_not_learn_a_discharge_that_is_there_from_the_start(
     assert (deviation(busy) < 1.5 * calm).all()
 
 
-def test_the_network_is_its_layers_written_out():
-    rng, w = np.random.default_rng(0), network.weights()
+def test_the_network_is_its_layers_written_out(monkeypatch):
+    rng, w = np.random.default_rng(0), network.weights()[1]
+    monkeypatch.setattr(network, "weights", lambda: [w, w])
     traces = rng.normal(size=(LENGTH, len(w["conv0"]) // network.TAPS)).astype(np.float32)
     usual = rng.normal(size=len(w["mean"]))
     context = np.maximum(usual @ w["context"] + w["context_bias"], 0)
