@@ -63,7 +63,7 @@ class _Due(NamedTuple):
 class Finder:
     """Gives the candidates of each block together. They are good until it is asked for more.
 
-    Their signal is kept for `later` seconds more.
+    Their signal is kept for `later` seconds more. `searched` is the sample after that block.
     """
 
     def __init__(self, signal: Description, later: float = 0.0, least: float = LEAST) -> None:
@@ -81,7 +81,7 @@ class Finder:
         self._sums = Sums(len(signal), rate)
         self._known: tuple[Background, Levels] | None = None
         self._begun = self._learnt = 0  # the first frame that counts, and the first not learnt
-        self.ready = False
+        self.ready, self.searched = False, 0
 
     def process(self, chunk: Chunk) -> Iterator[list[Candidate]]:
         for block in self.scanner.blocks(chunk):
@@ -108,8 +108,7 @@ class Finder:
             self._due.append(due)
             yield from self._open(_ENOUGH)
             return
-        if found := self._search(due, *self._known):
-            yield found
+        yield self._search(due, *self._known)
         if self._sizes.stop - self._learnt >= (_EVERY + APART) * self.rate:
             self._learn(*self._known)
 
@@ -167,8 +166,7 @@ class Finder:
         while self._due:
             due = self._due.popleft()
             fold = np.searchsorted(edges[1:-1], due.kept - first + self.ahead // 2, "right")
-            if found := self._search(due, folds[fold], levels):
-                yield found
+            yield self._search(due, folds[fold], levels)
 
     def _calm(self, excess: Floats, fit: Mask) -> Floats:
         """(frame,): the gain with which each frame is learnt.
@@ -208,6 +206,7 @@ class Finder:
 
     def _search(self, due: _Due, background: Background, levels: Levels) -> list[Candidate]:
         transform, ahead = self.scanner.transform, self.ahead
+        self.searched = (due.frame + transform.frames) * transform.step
         near = self._sizes.window(due.kept - ahead, due.kept + transform.frames + ahead)
         if near is None:
             return []

@@ -13,6 +13,7 @@ from streamer.channels.description import Description
 from streamer.chunk import Chunk
 
 ONE = 0.2  # seconds. Peaks that lie closer belong to one discharge.
+_RIVAL = 0.06  # seconds after a peak within which its own candidate lies
 _NUDGE = 0.008  # seconds by which a peak may move from the network's grid to the signal's
 
 
@@ -39,14 +40,17 @@ class Peaks:
         self._describe, self._rate = Describer(signal, finder), signal.rate
         self._morphology = Morphology(signal.rate)
         self.delay = finder.scanner.wait(finder.ahead) - network.OFFSETS[0] + _NUDGE
+        self._held: list[Peak] = []
         network.weights()
 
     def process(self, chunk: Chunk) -> Iterator[list[Peak]]:
-        """The peaks of each block that `chunk` completes."""
+        """The peaks that `chunk` completes, those that compete together."""
         return self._judged(self._finder.process(chunk))
 
     def cut(self) -> Iterator[list[Peak]]:
-        return self._judged(self._finder.cut())
+        yield from self._judged(self._finder.cut())
+        held, self._held = self._held, []
+        yield held
 
     def unready(self) -> str | None:
         return None if self._finder.ready else "It needs 4 s that are not flat."
@@ -68,11 +72,13 @@ class Peaks:
                 yield Spike(window.start + row, score, peak.features.channel, width, window)
 
     def _judged(self, blocks: Iterable[list[Candidate]]) -> Iterator[list[Peak]]:
+        """A slow wave before a spike may point at it. The spike's own candidate must compete."""
         for candidates in blocks:
-            peaks = []
             for candidate in candidates:
                 if (features := self._describe(candidate)) is not None:
                     odds, offset = network.judge(features.traces, features.facts)
                     sample = candidate.sample + round(offset * self._rate)
-                    peaks.append(Peak(sample, odds, features, candidate.stretch))
-            yield peaks
+                    self._held.append(Peak(sample, odds, features, candidate.stretch))
+            if any(p.sample + _RIVAL * self._rate < self._finder.searched for p in self._held):
+                held, self._held = self._held, []
+                yield held

@@ -56,10 +56,10 @@ def test_the_distance_is_mahalanobis_and_a_missing_channel_adds_none():
 
 def test_the_background_does_not_learn_a_discharge_that_is_there_from_the_start():
     def deviation(scalp):
-        finder = Finder(describe(scalp.raw().info, "test"))
+        finder, background = Finder(describe(scalp.raw().info, "test")), None
         for at in range(0, len(scalp.data), 250):
             for found in finder.process(Chunk(scalp.data[at : at + 250], at)):
-                background = found[0].background
+                background = found[0].background if found else background
         return 1 / background.gain[:4, scalp.names.index("C3")]
 
     calm = deviation(Scalp(20).add_spikes([19]))
