@@ -6,7 +6,7 @@ white in time by one weight for each frequency.
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -28,6 +28,7 @@ GUARD = 0.04  # s before a peak that may belong to the event
 SPIKE_TIMES = np.linspace(-0.025, 0.025, 25)  # s around an event's time
 STRETCHES = (1, 4)  # of those times, and of the band's periods: for a spike and a sharp wave
 SEGMENTS, RENEWAL = 80, 40  # the noise comes from 20 s, and is renewed every 10 s
+_LAG = 4  # segments until a renewal holds, by when the events in it are known
 _FEWEST = 8  # segments that an event waits for; twice as many if it comes that late anyway
 _MOSTLY_GOOD = 0.1  # share of bad samples in a segment
 _HIGHEST = 300.0  # Hz
@@ -163,9 +164,11 @@ def _power(spectra: Spectrum) -> Floats:
 
 
 def _times(spectra: Spectrum, matrix: Floats) -> Spectrum:
-    """`spectra @ matrix`, as one product."""
-    rows = spectra.reshape(-1, len(matrix)) @ matrix.astype(spectra.dtype)
-    return rows.reshape(*spectra.shape[:2], matrix.shape[1])
+    """`spectra @ matrix`, as two real products."""
+    rows, matrix = spectra.reshape(-1, len(matrix)), matrix.astype(spectra.real.dtype)
+    out = np.empty((len(rows), matrix.shape[1]), spectra.dtype)
+    out.real, out.imag = (np.ascontiguousarray(part) @ matrix for part in (rows.real, rows.imag))
+    return out.reshape(*spectra.shape[:2], matrix.shape[1])
 
 
 def _scatter(spectra: Spectrum, weights: Floats) -> Floats:
@@ -196,13 +199,17 @@ def _mean_power(spectra: Spectrum) -> Floats:
 def _loud(signal: Floats, inner: Mask) -> Mask:
     """(segment, time): where a few channels stand out. `inner` are the times with no taper."""
     size = abs(signal)
-    usual = np.median(size[:, inner], axis=(0, 1))
+    ordered = np.ascontiguousarray(size[:, inner].reshape(-1, size.shape[2]).T)
+    ordered.sort()  # several times as fast as a median
+    usual = ordered[:, ordered.shape[1] // 2]
     size /= np.where(usual > 0, usual, np.inf)
     height = (np.sort(size, axis=2)[..., -_FEW:] ** 2).mean(axis=2)
     return height > _STANDS_OUT * np.quantile(height[:, inner], 0.25)
 
 
-def _without_discharges(segments: Segments, spectra: Spectrum) -> tuple[Spectrum, float]:
+def _without_discharges(
+    segments: Segments, spectra: Spectrum
+) -> Generator[None, None, tuple[Spectrum, float]]:
     """With the moments blanked at which a few channels stand out, and the share that is left.
 
     Frequent discharges touch every segment, but not every moment. The signal is made white in time
@@ -219,9 +226,11 @@ def _without_discharges(segments: Segments, spectra: Spectrum) -> tuple[Spectrum
 
     for _ in range(_PASSES):  # the second is not misled by the discharges' own spectrum
         weights = _weights(segments.freqs, _mean_power(left).mean(axis=0))
-        loud = np.any(
-            [_loud(course(weights * band), inner) for band in segments.bands.values()], axis=0
-        )
+        loud = np.zeros((len(spectra), count), bool)
+        for band in segments.bands.values():
+            yield None
+            loud |= _loud(course(weights * band), inner)
+        yield None
         if not loud.any():
             break
         keep = ~maximum_filter1d(loud, 2 * round(reach) + 1, axis=1, mode="wrap")
@@ -235,15 +244,27 @@ def _without_discharges(segments: Segments, spectra: Spectrum) -> tuple[Spectrum
 
 def noise_of(sensors: Sensors, segments: Segments, spectra: Spectrum) -> Noise:
     """From (segment, freq, channel), none flat. The frequencies that tell most count most."""
+    return next(filter(None, _noise_in_stages(sensors, segments, spectra)))
+
+
+def _noise_in_stages(
+    sensors: Sensors, segments: Segments, spectra: Spectrum
+) -> Iterator[Noise | None]:
+    """None after each part of the work, so that an event need not wait for all of it."""
     power = _mean_power(spectra)
     loudness = power @ (_weights(segments.freqs, power.mean(axis=0)) * segments.spike_band) ** 2
-    spectra, share = _without_discharges(segments, spectra[loudness <= _LOUD * np.median(loudness)])
+    spectra = spectra[loudness <= _LOUD * np.median(loudness)]
+    yield None
+    spectra, share = yield from _without_discharges(segments, spectra)
+    yield None
     band = _weights(segments.freqs, _mean_power(spectra).mean(axis=0)) * segments.spike_band
     samples = min(_WORTH, len(segments.freqs)) * len(spectra) * share
     covariance = _scatter(spectra, band)
+    yield None
     white = whitener(sensors, covariance, samples, _shrinkage(len(sensors), samples))
+    yield None
     spectra = _times(spectra, white.T)
-    return Noise(segments, white, spectra, sensors.projector, levels(sensors, covariance))
+    yield Noise(segments, white, spectra, sensors.projector, levels(sensors, covariance))
 
 
 class Background:
@@ -262,9 +283,11 @@ class Background:
         self._sensors, self._segments = sensors, segments
         self._fewest = _FEWEST * (2 if opening > 2 * _FEWEST * 2 * REACH else 1)
         self.wait = self._fewest * segments.length
-        most = SEGMENTS + RENEWAL + self._fewest + math.ceil((late + opening) / (2 * REACH)) + 2
+        most = SEGMENTS + RENEWAL + _LAG + self._fewest + 2
+        most += math.ceil((late + opening) / (2 * REACH))
         self._kept: deque[tuple[int, Spectrum]] = deque(maxlen=most)
         self._made: dict[tuple[int, ...], Noise] = {}
+        self._making: tuple[tuple[int, ...], Iterator[Noise | None]] | None = None
         self._first_flat = math.inf
 
     def add(self, segment: Chunk) -> None:
@@ -280,8 +303,11 @@ class Background:
         """Whether the samples up to `stop` settle the noise for an event at sample `peak`."""
         return len(self._kept) >= self._fewest or stop >= peak + self.wait
 
-    def around(self, peak: int, events: Sequence[int]) -> Noise | None:
-        """The noise for an event at sample `peak`, from segments that hold none of `events`."""
+    def around(self, peak: int, events: Sequence[int], wait: bool = True) -> Noise | None:
+        """The noise for an event at sample `peak`, from segments that hold none of `events`.
+
+        Without `wait`, only a part of the work is done, and it is None until all is.
+        """
         length, kept = self._segments.length, self._segments_for(peak)
         middles = np.array([stop - length // 2 for stop, _ in kept])
         free = abs(middles[:, None] - np.array(events)).min(axis=1, initial=length) > 0.55 * length
@@ -291,19 +317,22 @@ class Background:
         if not key and self._first_flat <= peak:
             return Noise.unknown(self._sensors, self._segments, flat=1)
         if key and key not in self._made:
-            spectra = np.array(
-                [spectrum for (_, spectrum), ok in zip(kept, free, strict=True) if ok]
-            )
-            # An event that is still on its way may need the one before.
-            self._made = dict([*self._made.items()][-1:])
-            self._made[key] = noise_of(self._sensors, self._segments, spectra)
+            if not self._making or self._making[0] != key:
+                spectra = np.array([entry[1] for entry, ok in zip(kept, free, strict=True) if ok])
+                self._making = key, _noise_in_stages(self._sensors, self._segments, spectra)
+            if noise := next(filter(None, self._making[1]) if wait else self._making[1]):
+                # An event that is still on its way may need the one before.
+                self._made, self._making = dict([*self._made.items()][-1:]), None
+                self._made[key] = noise
         return self._made.get(key)
 
     def _segments_for(self, peak: int) -> list[tuple[int, Spectrum]]:
         length = self._segments.length
         count = max(0, peak - round(GUARD * self._segments.rate)) // length
         # The first estimates are poor, so they are renewed sooner.
-        step = RENEWAL if count >= RENEWAL else max(1, 2 ** count.bit_length() // 4)
+        step = max(1, 2 ** count.bit_length() // 4)
+        if count >= RENEWAL + _LAG:
+            step, count = RENEWAL, count - _LAG
         end = count // step * step * length
         before = [entry for entry in self._kept if entry[0] <= end][-SEGMENTS:]
         if len(before) >= self._fewest:

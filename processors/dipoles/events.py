@@ -164,9 +164,9 @@ class EventStep(Step):
         soon = self._history.stop + round(GUARD * self._rate)
         if not self._background.known(soon, self._history.stop):
             return
-        noise = self._background.around(soon, list(self._peaks))
+        noise = self._background.around(soon, list(self._peaks), wait=False)
         if noise is not None and noise is self._foreseen and self._locates:
-            self._locate.prepare(noise)
+            self._locate.prepare(noise.plain if self._locate.is_ready(noise) else noise)
         self._foreseen = noise
 
     def receive(self, name: str, result: Result) -> Result | None:

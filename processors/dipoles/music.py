@@ -95,6 +95,9 @@ class Locator:
         self._free = free
         self._scanners: WeakKeyDictionary[Noise, Music] = WeakKeyDictionary()
 
+    def is_ready(self, noise: Noise) -> bool:
+        return noise in self._scanners
+
     def prepare(self, noise: Noise) -> Music:
         if noise not in self._scanners:
             self._scanners[noise] = Music(self._free, noise.whitener)
