@@ -6,7 +6,7 @@ from streamer.channels.description import Description
 from streamer.channels.positions import place, standard_positions
 from streamer.chunk import Floats
 
-_MEG, _IMPLANTED = ("mag", "grad", "meg"), ("seeg", "ecog", "dbs")
+MEG, _IMPLANTED = ("mag", "grad", "meg"), ("seeg", "ecog", "dbs")
 _NEAR = 0.045  # metres. Through the skull no cortical source shows at only one of two such sites.
 _MANY = 24  # MEG channels
 _FEWEST = 6  # electrodes with a place, for a field to have a shape
@@ -29,7 +29,7 @@ class Layout:
     def __init__(self, signal: Description) -> None:
         types = np.array(signal.types)
         self._kinds = [types == kind for kind in np.unique(types)]
-        self._meg, self._implanted = np.isin(types, _MEG), np.isin(types, _IMPLANTED)
+        self._meg, self._implanted = np.isin(types, MEG), np.isin(types, _IMPLANTED)
         positions = place(signal.labels, signal.positions)
         # A bipolar pair has a place, but not the field of a site there.
         self._paired = np.array(["-" in label for label in signal.labels]) & (types == "eeg")

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from processors.spikes.fields import MEG
 from processors.spikes.morphology import Morphology
 from processors.spikes.peaks import network
 from processors.spikes.peaks.candidates import LEAST, Candidate, Finder
@@ -14,6 +15,9 @@ from streamer.chunk import Chunk
 
 ONE = 0.2  # seconds. Peaks that lie closer belong to one discharge.
 _RIVAL = 0.06  # seconds after a peak within which its own candidate lies
+# The network has seen little MEG, and is less sure there. With these log-odds added, simulations
+# that are full of artefacts give one false event in two minutes.
+_IN_MEG = 1.5
 _NUDGE = 0.008  # seconds by which a peak may move from the network's grid to the signal's
 
 
@@ -40,6 +44,7 @@ class Peaks:
         self._describe, self._rate = Describer(signal, finder), signal.rate
         self._morphology = Morphology(signal.rate)
         self.delay = finder.scanner.wait(finder.ahead) - network.OFFSETS[0] + _NUDGE
+        self._leeway = [_IN_MEG * (kind in MEG) for kind in signal.types]
         self._held: list[Peak] = []
         network.weights()
 
@@ -77,6 +82,7 @@ class Peaks:
             for candidate in candidates:
                 if (features := self._describe(candidate)) is not None:
                     odds, offset = network.judge(features.traces, features.facts)
+                    odds += self._leeway[features.channel]
                     sample = candidate.sample + round(offset * self._rate)
                     self._held.append(Peak(sample, odds, features, candidate.stretch))
             if any(p.sample + _RIVAL * self._rate < self._finder.searched for p in self._held):

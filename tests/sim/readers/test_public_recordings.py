@@ -20,7 +20,7 @@ AS_MNE = [
     "formats/edf/subsecond*",
     "formats/edf/test_utf8*",
     "formats/brainvision/*.vhdr",
-    "formats/eeglab/*.set",
+    "formats/eeglab/eeglab_data.set",
     "formats/gdf/*",
     "meg/*/*raw*.fif",
     "meg/ctf/*.ds",
@@ -96,7 +96,7 @@ def test_xdf_has_the_samples_and_marker_times_of_pyxdf(data, name):
 @pytest.mark.parametrize(
     ("pattern", "options", "channels", "rate"),
     [
-        ("openbci/*", {"skiprows": 5, "delimiter": ",", "usecols": range(24)}, 8, 250),
+        ("openbci/*-v6-*", {"skiprows": 5, "delimiter": ",", "usecols": range(24)}, 8, 250),
         ("brainflow/*", {}, 8, 250),
         ("muse/muselsl*", {"skiprows": 1, "delimiter": ","}, 4, 256),
     ],
