@@ -1,14 +1,29 @@
 """The error that users see, and help with wording it."""
 
 import difflib
+import errno
 import logging
 from collections.abc import Iterable
+from pathlib import Path
 
 log = logging.getLogger("neurotide")
 
 
 class NeurotideError(Exception):
     """Input that neurotide cannot serve. The message names the cause and the remedy."""
+
+
+class WriteError(NeurotideError):
+    """A file of a run takes no more. What it holds can be read, and a live run goes on."""
+
+    def __init__(self, message: str, path: Path) -> None:
+        super().__init__(message)
+        self.brief = f"{path} is incomplete." if path.exists() else f"{path} was not made."
+
+
+def no_room(error: OSError) -> bool:
+    """Whether a disk is full, or a quota or a limit on the size of files is reached."""
+    return error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -31,6 +31,9 @@ def stored(outputs: Mapping[str, Schema]) -> dict[str, Schema]:
 class Sink:
     """Takes the outputs of a run. Lanes call `write` from their own threads, and must not wait."""
 
+    def prepare(self, about: Mapping[str, Any]) -> None:
+        """The stream is open, and the steps are yet to be set up. Files are made now."""
+
     def begin(self, outputs: Mapping[str, Schema], about: Mapping[str, Any]) -> None:
         """The steps are set up. After a change of stream this comes again, following `end`."""
 
@@ -52,7 +55,10 @@ class Sink:
         """A step was stopped, and gives no more results."""
 
     def tend(self) -> None:
-        """Do slow work. Live it is called many times a second, and never from a lane."""
+        """Do slow work. Live it is called many times a second, and never from a lane.
+
+        This and `end` may raise `WriteError`, which ends no live run.
+        """
 
     def report(self, status: Mapping[str, Any]) -> None:
         """Take the state of a live run, once a second and at the end."""

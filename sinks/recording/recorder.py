@@ -18,7 +18,7 @@ from sinks.wire import to_json
 from streamer.channels.declaration import UNDERSTOOD, parse_xml, to_element
 from streamer.chunk import Floats, Gap
 from streamer.encoding.xdf import GAPS_TYPE, RECORDING_VERSION
-from streamer.errors import NeurotideError, log
+from streamer.errors import NeurotideError, WriteError, log
 from streamer.lsl import liblsl
 from streamer.lsl.connection import Connection
 from streamer.lsl.inlet import Inlet
@@ -49,7 +49,7 @@ class Recorder(Sink):
     """A `Tap` on the streams, with its own cursors and its own thread: a slow disk delays no step.
 
     If a write fails, that is reported at once, and the file keeps all that came before.
-    `failure` then says why.
+    `failure` then says so in brief.
     """
 
     def __init__(self, path: Path) -> None:
@@ -65,13 +65,17 @@ class Recorder(Sink):
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
 
     def begin(self, outputs: Mapping[str, Schema], about: Mapping[str, Any]) -> None:
-        if self._thread.ident is None:
+        if self._thread.ident is None and not self.failure:
             now = datetime.datetime.now().astimezone().isoformat(timespec="seconds")
             header = element("info", version="1.0", datetime=now)
             settings = to_json(dict(about)).decode()
             header.append(element(UNDERSTOOD, format=RECORDING_VERSION, settings=settings))
-            self._file = XdfFile(self.path, header)
-            self._thread.start()
+            try:
+                self._file = XdfFile(self.path, header)
+            except OSError as error:
+                self._give_up(error)
+            else:
+                self._thread.start()
 
     def signal(self, key: object, inlet: Inlet) -> None:
         self._later(self._follow, key, inlet, Cursor(inlet.ring, inlet.scales))
@@ -117,13 +121,18 @@ class Recorder(Sink):
                     self._file.sync()
                     sync_due = monotonic() + _SYNC_EVERY
         except OSError as error:
-            self.failure = (
-                f"Recording to {self.path} has stopped: {error.strerror or error}. What was "
-                "written can be read, and the analysis goes on. Make room, and record a new file."
-            )
-            log.error("%s", self.failure)
+            self._give_up(error)
         finally:
             self._file.close()
+
+    def _give_up(self, error: OSError) -> None:
+        stopped = WriteError(
+            f"Recording to {self.path} has stopped: {error.strerror or error}. What was written "
+            "can be read, and the analysis goes on. Make room, and record a new file.",
+            self.path,
+        )
+        log.error("%s", stopped)
+        self.failure = stopped.brief
 
     def _track(
         self, key: object, connection: Connection | None, info: ElementTree.Element

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamer.chunk import Floats
 from streamer.encoding.xdf import BOUNDARY_MARK, MAGIC, PENDING, Tag
-from streamer.errors import NeurotideError
+from streamer.errors import NeurotideError, no_room
 
 
 class XdfFile:
@@ -22,17 +22,24 @@ class XdfFile:
     """
 
     def __init__(self, path: Path, header: ElementTree.Element) -> None:
+        """Raises `OSError` if there is no room, and then leaves no file."""
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("xb", buffering=0)
-            self._file.write(MAGIC + _framed(Tag.FILE_HEADER, _xml(header)))
-        except FileExistsError:
-            raise refusal(path) from None
         except OSError as error:
+            if no_room(error):
+                raise
+            if path.exists():
+                raise refusal(path) from None
             raise NeurotideError(
-                f"Cannot record to {path}: {error.strerror}. Choose a folder that you may write "
-                "to, and that has room."
+                f"Cannot record to {path}: {error.strerror}. Choose a folder that you may write to."
             ) from None
+        try:
+            self._write(MAGIC + _framed(Tag.FILE_HEADER, _xml(header)))
+        except OSError:
+            self.close()
+            path.unlink()
+            raise
         self._end = self._file.tell()
 
     def stream_header(self, stream: int, info: ElementTree.Element) -> None:
@@ -66,14 +73,13 @@ class XdfFile:
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
-        self._file.close()
+        with contextlib.suppress(OSError):  # a network disk repeats its last error here
+            self._file.close()
 
     def _add(self, tag: Tag, content: bytes) -> None:
-        chunk = memoryview(_framed(PENDING, content))
+        chunk = _framed(PENDING, content)
         try:
-            done = 0
-            while done < len(chunk):
-                done += self._file.write(chunk[done:])
+            self._write(chunk)
             self._file.seek(self._end + len(chunk) - len(content) - 2)
             self._file.write(bytes([tag]))
             self._end = self._file.seek(self._end + len(chunk))
@@ -81,6 +87,11 @@ class XdfFile:
             with contextlib.suppress(OSError):
                 self._file.truncate(self._end)
             raise
+
+    def _write(self, content: bytes) -> None:
+        view = memoryview(content)
+        while view:
+            view = view[self._file.write(view) :]
 
 
 def refusal(path: Path) -> NeurotideError:

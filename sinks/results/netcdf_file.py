@@ -20,17 +20,18 @@ from sinks.results.dataset import (
     root_attrs,
     variable_attrs,
 )
+from sinks.results.staged_file import StagedFile
 from sinks.results.survey import Survey
 from sinks.wire import STATUS
 from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.errors import NeurotideError, log
+from streamer.errors import NeurotideError, WriteError, log, no_room
 from streamer.result import Array, Result, Schema, Variable
 from streamer.sink import Sink, Summaries, stored
 
 _HELD_BYTES = 8 << 20
 _HELD_SECONDS = 1.0
-_CHUNK_BYTES = 256 << 10
+_CHUNK_BYTES = 64 << 10
 _STATUS = {
     "latency": Variable(("time",), unit="s"),
     "received": Variable(("time",), "int64"),
@@ -46,6 +47,8 @@ class ResultsFile(Sink):
 
     It never replaces a file. If the stream changes, later results go to `name-2.nc` and so on.
     The attribute `complete` is 1 once a file was closed in good order, with no step failed.
+
+    After a failed write the file keeps what it held, and the next `tend` or `end` raises, once.
     """
 
     def __init__(self, path: Path, attrs: Mapping[str, str] | None = None) -> None:
@@ -56,16 +59,31 @@ class ResultsFile(Sink):
         self._lock = threading.Lock()  # for the rows; never held while the disk is busy
         self._writing = threading.RLock()
         self._file: Any = None
+        self._staged: StagedFile
+        self._unsaid: WriteError | None = None
+        self._failed = False
         self._rows: dict[str, Rows] = {}
         self._survey: Survey | None = None
         self._failures: dict[str, str] = {}
         self._held, self._due = 0, 0.0
 
+    def prepare(self, about: Mapping[str, Any]) -> None:
+        with self._writing:
+            if self._file is None and not self._failed:
+                self._create(about)
+
     def begin(self, outputs: Mapping[str, Schema], about: Mapping[str, Any]) -> None:
         with self._writing:
-            self._create(outputs, about)
+            self.prepare(about)
+            if self._file is None:
+                return
+            self._file.attrs.update(root_attrs(about) | self._attrs)
+            self._rows = {name: Rows(schema) for name, schema in stored(outputs).items()}
+            for name, rows in self._rows.items():
+                _lay_out(self._file.create_group(name), rows.schema)
+            self._commit(only_rows=False)
 
-    def _create(self, outputs: Mapping[str, Schema], about: Mapping[str, Any]) -> None:
+    def _create(self, about: Mapping[str, Any]) -> None:
         part = 1
         while self.path.exists():
             part += 1
@@ -74,15 +92,20 @@ class ResultsFile(Sink):
             log.warning("Results go on in %s.", self.path)
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            # Rows are only appended, so a larger cache would hold what is never read.
-            self._file = h5netcdf.File(self.path, "w", rdcc_nbytes=2 * _CHUNK_BYTES)
+            self._staged = StagedFile(self.path)
         except OSError as error:
-            raise self._unwritable(error) from None
+            if no_room(error) or part > 1:
+                return self._give_up(error)
+            raise NeurotideError(
+                f"Cannot write {self.path}: {error.strerror}. Choose a folder that you may "
+                "write to."
+            ) from None
+        self._rows = {}
+        # Rows are only appended, so a larger cache would hold what is never read.
+        self._file = h5netcdf.File(self._staged, "w", rdcc_nbytes=2 * _CHUNK_BYTES)
         self._file.attrs.update(root_attrs(about) | self._attrs | {"complete": 0})
-        self._rows = {name: Rows(schema) for name, schema in stored(outputs).items()}
-        for name, rows in self._rows.items():
-            _lay_out(self._file.create_group(name), rows.schema)
-        self._flush()
+        self._file.flush()  # only writes h5netcdf's own attribute
+        return self._commit(only_rows=False)
 
     def write(self, name: str, result: Result, stamp: float) -> None:
         with self._lock:
@@ -96,7 +119,7 @@ class ResultsFile(Sink):
     def report(self, status: Mapping[str, Any]) -> None:
         steps = status["steps"]
         with self._writing:
-            if self._file is None or status["start"] is None or not steps:
+            if self._file is None or not self._rows or status["start"] is None or not steps:
                 return
             if STATUS not in self._rows:
                 self._file.attrs["start"] = status["start"]
@@ -104,6 +127,7 @@ class ResultsFile(Sink):
                 _lay_out(self._file.create_group(STATUS), schema)
                 with self._lock:
                     self._rows[STATUS] = Rows(schema)
+                self._commit(only_rows=False)
         row = {
             key: np.array(
                 [[s[key] for s in steps.values()] if key in ("lag", "load") else status[key]],
@@ -122,68 +146,81 @@ class ResultsFile(Sink):
                 self._survey.digest()
             if self._file is not None and (self._held > _HELD_BYTES or monotonic() > self._due):
                 self._store()
+            self._raise_unsaid()
 
     def end(self, summaries: Summaries) -> None:
         with self._writing:
-            if self._file is not None:
-                self._complete(summaries)
+            try:
+                if self._file is not None:
+                    self._store()
+                if self._file is not None:
+                    self._complete(summaries)
+            finally:
+                self.abandon()
+            self._raise_unsaid()
 
     def _complete(self, summaries: Summaries) -> None:
-        try:
-            self._store()
-            for name, rows in self._rows.items():
-                for key, variable in rows.schema.variables.items():
-                    if variable.standing:
-                        values = rows.standing.get(key, rows.schema.empty(key))
-                        values = np.asarray(values, variable.dtype)
-                        _put(self._file[name], key, variable.dims, values, variable_attrs(variable))
-            survey = {"signal": self._survey.dataset()} if self._survey else {}
-            for name, summary in (survey | dict(summaries)).items():
-                group = self._file.create_group(name)
-                group.attrs.update(summary.attrs)
-                for label, array in summary.variables.items():
-                    _put(group, str(label), tuple(map(str, array.dims)), array.values, array.attrs)
-                if extra := [str(label) for label in summary.coords if label not in summary.dims]:
-                    group.attrs["coordinates"] = " ".join(extra)
-            failures, self._failures = self._failures, {}
-            self._file.attrs.update(plain_attrs({"failures": failures} if failures else {}))
-            self._file.attrs["complete"] = int(not failures)
-        finally:
-            self.abandon()
+        for name, rows in self._rows.items():
+            for key, variable in rows.schema.variables.items():
+                if variable.standing:
+                    values = rows.standing.get(key, rows.schema.empty(key))
+                    values = np.asarray(values, variable.dtype)
+                    _put(self._file[name], key, variable.dims, values, variable_attrs(variable))
+        survey = {"signal": self._survey.dataset()} if self._survey else {}
+        for name, summary in (survey | dict(summaries)).items():
+            group = self._file.create_group(name)
+            group.attrs.update(summary.attrs)
+            for label, array in summary.variables.items():
+                _put(group, str(label), tuple(map(str, array.dims)), array.values, array.attrs)
+            if extra := [str(label) for label in summary.coords if label not in summary.dims]:
+                group.attrs["coordinates"] = " ".join(extra)
+        failures, self._failures = self._failures, {}
+        self._file.attrs.update(plain_attrs({"failures": failures} if failures else {}))
+        self._file.attrs["complete"] = int(not failures)
+        self._commit(only_rows=False)
 
     def abandon(self) -> None:
-        file, self._file = self._file, None
-        if file is not None:
-            file.close()
+        with self._writing:
+            file, self._file = self._file, None
+            if file is not None:
+                with contextlib.closing(self._staged):
+                    file.close()
 
     def _store(self) -> None:
         with self._lock:
             taken = {name: rows.take() for name, rows in self._rows.items()}
             self._held, self._due = 0, monotonic() + _HELD_SECONDS
+        for name, columns in taken.items():
+            if columns:
+                group = self._file[name]
+                before = group.dimensions["time"].size
+                group.resize_dimension("time", before + len(columns["time"]))
+                for key, values in columns.items():
+                    group[key][before:] = _storable(values)
+        self._commit(only_rows=True)
+
+    def _commit(self, only_rows: bool) -> None:
         try:
-            for name, columns in taken.items():
-                if columns:
-                    group = self._file[name]
-                    before = group.dimensions["time"].size
-                    group.resize_dimension("time", before + len(columns["time"]))
-                    for key, values in columns.items():
-                        group[key][before:] = _storable(values)
-            self._flush()
-        except (OSError, RuntimeError) as error:
-            with contextlib.suppress(OSError, RuntimeError):
-                self.abandon()
-            raise self._unwritable(error) from None
+            self._file._h5file.flush()  # h5netcdf's own flush does not reach HDF5
+            self._staged.commit(only_rows)
+        except OSError as error:
+            self.abandon()
+            if not self._staged.size:  # an empty file would not open
+                self.path.unlink(missing_ok=True)
+            self._give_up(error)
 
-    def _flush(self) -> None:
-        """So that the file can be read after a crash. h5netcdf's own flush does not reach HDF5."""
-        self._file.flush()
-        self._file._h5file.flush()
-
-    def _unwritable(self, error: Exception) -> NeurotideError:
-        return NeurotideError(
-            f"Cannot write {self.path}: {getattr(error, 'strerror', None) or error}. Choose a "
-            "folder that you may write to, and that has room."
+    def _give_up(self, error: OSError) -> None:
+        self._failed = True
+        self._unsaid = WriteError(
+            f"Cannot write {self.path}: {error.strerror or error}. Make room, or choose another "
+            "folder; `analyze` makes the results again from a recording.",
+            self.path,
         )
+
+    def _raise_unsaid(self) -> None:
+        error, self._unsaid = self._unsaid, None
+        if error:
+            raise error
 
 
 def attributes(path: Path) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The engine: the same steps on a file and on a live stream."""
 
+import contextlib
 import dataclasses
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
@@ -125,8 +126,9 @@ class Engine:
                     summaries |= self._summaries(node, node.step)
         finally:
             sinks, self._sinks, self.finished = self._sinks, (), True
-            for sink in sinks:
-                sink.end(summaries)
+            with contextlib.ExitStack() as stack:  # one that fails must not keep the others open
+                for sink in reversed(sinks):
+                    stack.callback(sink.end, summaries)
 
     def _summaries(self, node: Node, step: Step) -> Summaries:
         try:

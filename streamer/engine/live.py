@@ -13,7 +13,7 @@ from streamer.clock.merge import Joiner, Merger, merged
 from streamer.engine.core import BACKLOG, Engine
 from streamer.engine.scheduling import real_time
 from streamer.engine.status import Monitor
-from streamer.errors import NeurotideError, log
+from streamer.errors import WriteError, log
 from streamer.lsl import discovery, liblsl
 from streamer.lsl.chunking import Counts
 from streamer.lsl.foreign_clocks import Shifts
@@ -157,8 +157,18 @@ class Live:
                 self._merger.flush(final=True)
         finally:
             whole = self.expected is not None and not self.stop.is_set()
-            engine.finish(None if whole else _PATIENCE)
+            with self._reporting():
+                engine.finish(None if whole else _PATIENCE)
             self.failures += engine.failures
+
+    @contextlib.contextmanager
+    def _reporting(self) -> Iterator[None]:
+        """A file that takes no more does not end the run."""
+        try:
+            yield
+        except WriteError as error:
+            log.error("%s", error)
+            self.failures.append(error.brief)
 
     def _follow(self, deadline: float) -> None:
         clock = liblsl.load().local_clock
@@ -201,11 +211,8 @@ class Live:
         due, state = monotonic(), self.state
         while not done.wait(_TEND):
             for sink in self._sinks:
-                try:
+                with self._reporting():
                     sink.tend()
-                except NeurotideError as error:
-                    log.error("%s", error)
-                    self.failures.append(str(error))
             if monotonic() >= due or state != self.state:
                 due, state = monotonic() + 1.0 - _TEND / 2, self.state
                 for follower in self._followers:
