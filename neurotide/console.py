@@ -1,11 +1,7 @@
-"""What the commands print, and how they stop."""
+"""What the commands print, and what they refuse."""
 
-import contextlib
 import logging
 import math
-import signal
-import threading
-from collections.abc import Callable, Iterator
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -66,25 +62,3 @@ def check_positive(**options: float | None) -> None:
     for name, value in options.items():
         if value is not None and not 0 < value < math.inf:
             raise NeurotideError(f"--{name} is {value:g}. Give a number above zero.")
-
-
-@contextlib.contextmanager
-def stop_on_interrupt(stop: threading.Event, busy: Callable[[], bool]) -> Iterator[None]:
-    """While `busy`, Ctrl-C and SIGTERM set `stop`, so that the work ends in good order.
-
-    Before that, and the second time, they interrupt at once.
-    """
-
-    def handle(*_: object) -> None:
-        again = stop.is_set()
-        # Event.set takes a lock that the interrupted code may hold.
-        threading.Thread(target=stop.set, daemon=True).start()
-        if again or not busy():
-            raise KeyboardInterrupt
-
-    before = {kind: signal.signal(kind, handle) for kind in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for kind, handler in before.items():
-            signal.signal(kind, handler)

@@ -12,7 +12,8 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from neurotide import provenance
-from neurotide.console import console, say, stop_on_interrupt
+from neurotide.console import console, say
+from neurotide.runs.ending import steady_output, stop_on_interrupt
 from sinks.outlets.lsl import LslOut
 from sinks.recording.recorder import Recorder
 from sinks.terminal import TerminalView
@@ -85,17 +86,19 @@ class Session:
         timeout: float = FIND_SECONDS,
     ) -> None:
         """As a command: run on the streams of these names, or our own, until the end or Ctrl-C."""
-        with contextlib.ExitStack() as stack:
-            terminal = TerminalView(console(), self.terminal)
-            stack.callback(terminal.close)
-            live = self.open(stack, source, markers, [terminal])
-            terminal.results |= self.window and self._viewer is None
-            say(f"Publishing on {self.publisher.address}. Ctrl-C stops.")
-            with stop_on_interrupt(live.stop, live.running.is_set):
+        with steady_output(), contextlib.ExitStack() as signals:
+            with contextlib.ExitStack() as stack:
+                terminal = TerminalView(console(), self.terminal)
+                stack.callback(terminal.close)
+                live = self.open(stack, source, markers, [terminal])
+                terminal.results |= self.window and self._viewer is None
+                # Signals are ours until the files are closed.
+                signals.enter_context(stop_on_interrupt(live.stop, live.running.is_set))
+                say(f"Publishing on {self.publisher.address}. Ctrl-C stops.")
                 live.run(duration, timeout)
-        for what, path in (("The recording is", self.record), ("Results are", self.output)):
-            if path and path.exists():
-                say(f"{what} in {path}.")
+            for what, path in (("The recording is", self.record), ("Results are", self.output)):
+                if path and path.exists():
+                    say(f"{what} in {path}.")
         self.check(live)
 
     def open(

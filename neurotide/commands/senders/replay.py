@@ -9,7 +9,8 @@ from typer import Argument, Option
 
 from neurotide.commands.corrections import Flags, with_flags
 from neurotide.commands.options import Fault, Like, Network, Speed, StreamName, Streams, Wait
-from neurotide.console import check_positive, say, stop_on_interrupt
+from neurotide.console import check_positive, say
+from neurotide.runs.ending import steady_output, stop_on_interrupt
 
 if TYPE_CHECKING:
     from streamer.channels.description import Description
@@ -57,7 +58,7 @@ def send(
     liblsl.load(network)
     sender = Replay(description, description.name, speed, like, Faults.parse(faults or ()))
     stop = threading.Event()
-    with stop_on_interrupt(stop, lambda: True):
+    with steady_output(), stop_on_interrupt(stop, lambda: True):
         say(
             f"Sending '{sender.name}' ({len(description)} channels at {description.rate:g} Hz) "
             f"and '{sender.markers_name}'{', once an inlet connects' * wait}. Ctrl-C stops."
@@ -66,4 +67,4 @@ def send(
             sender.wait_for_consumer(stop)
         sender.play(pieces(sender.chunk_size), stop)
         sender.close(stop)
-    say(f"Sent {sender.sent:,} samples.")
+        say(f"Sent {sender.sent:,} samples.")
