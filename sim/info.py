@@ -8,6 +8,7 @@ from streamer.channels.geometry import positions_in
 from streamer.channels.labels import TYPES, VOLTAGE_TYPES, tidy_all
 
 GAP = "BAD_ACQ_SKIP"  # MNE's annotation for a stretch that was not recorded
+READY = "neurotide-ready"  # ours, for the sample at which a live run's feedback began
 
 _UNITS = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_T: "T", FIFF.FIFF_UNIT_T_M: "T/m"}
 _GEOMETRY = ("dev_head_t", "ctf_head_t", "dev_ctf_t", "dig", "projs", "comps", "proc_history")

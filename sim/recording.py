@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from sim.files import read_corrected, unreadable
-from sim.info import GAP, describe
+from sim.info import GAP, READY, describe
 from streamer.channels.corrections import Corrections
 from streamer.channels.declaration import declaration_of
 from streamer.chunk import Chunk, Floats, Gap, Marker, Piece
@@ -18,7 +18,10 @@ _READ_VALUES = 1 << 19
 
 
 class Recording:
-    """The samples, markers and gaps of an `mne.io.Raw`, or of its first `duration` seconds."""
+    """The samples, markers and gaps of an `mne.io.Raw`, or of its first `duration` seconds.
+
+    `ready` is when the `Paced` steps began in the run that made it, in seconds.
+    """
 
     def __init__(self, raw: mne.io.BaseRaw, name: str = "", duration: float | None = None) -> None:
         self._raw = raw
@@ -31,11 +34,15 @@ class Recording:
         self.corrections: dict[str, Any] = {}
         self.markers: list[Marker] = []
         self.gaps: list[Gap] = []
+        self.ready = 0.0
         for onset, span, label in zip(notes.onset, notes.duration, notes.description, strict=True):
             time = float(onset - raw.first_time)
-            if duration is not None and time >= duration:
-                break
-            if label.removeprefix("Comment/") == GAP:  # as BrainVision files spell it
+            word = label.removeprefix("Comment/")  # as BrainVision files spell it
+            if word == READY:
+                self.ready = self.ready or round(time * rate) / rate
+            elif duration is not None and time >= duration:
+                continue
+            elif word == GAP:
                 gap = Gap(round(time * rate), round(span * rate), "not recorded")
                 self.gaps += [gap] * (gap not in self.gaps[-1:])  # FIF may state one twice
             else:

@@ -2,6 +2,9 @@
 
 Between chunks the processor sleeps and its caches go cold. A NumPy call then costs some ten
 microseconds however little it does, and these replace a dozen of them.
+
+Samples are taken in while steps compile, and numba compiles one thing at a time. So the loops that
+take them in run as NumPy until `compile_for` has been called, with the same results.
 """
 
 from typing import Any
@@ -12,12 +15,23 @@ from numpy.typing import DTypeLike, NDArray
 
 from streamer.chunk import Floats
 
+_compiled: set[np.dtype[Any]] = set()
 
-@njit(cache=True)
+
 def scaled_rows(
     data: NDArray[Any], stamps: Floats, at: int, count: int, scales: Floats
 ) -> tuple[Floats, Floats]:
     """Copies of `count` rows from `at` on, the data in double precision and times `scales`."""
+    if data.dtype in _compiled:
+        return _scaled_rows(data, stamps, at, count, scales)
+    with np.errstate(all="ignore"):
+        return data[at : at + count] * scales, stamps[at : at + count].copy()
+
+
+@njit(cache=True)
+def _scaled_rows(
+    data: NDArray[Any], stamps: Floats, at: int, count: int, scales: Floats
+) -> tuple[Floats, Floats]:
     out = np.empty((count, len(scales)))
     for row in range(count):
         source, target = data[at + row], out[row]
@@ -26,9 +40,18 @@ def scaled_rows(
     return out, stamps[at : at + count].copy()
 
 
-@njit(cache=True)
 def residual_range(stamps: Floats, first: float, period: float) -> tuple[float, float]:
     """The least and the greatest distance of `stamps` from first + i × period. NaN is far."""
+    if _compiled:
+        return _residual_range(stamps, first, period)
+    with np.errstate(all="ignore"):
+        residuals = stamps - first - np.arange(len(stamps)) * period
+    low, high = np.fmin.reduce(residuals, initial=np.inf), residuals.max(initial=-np.inf)
+    return float(low), float(np.inf if np.isnan(high) else high)
+
+
+@njit(cache=True)
+def _residual_range(stamps: Floats, first: float, period: float) -> tuple[float, float]:
     low, high = np.inf, -np.inf
     for i in range(len(stamps)):
         residual = stamps[i] - first - i * period
@@ -50,15 +73,20 @@ def sample_times(start: int, count: int, rate: float) -> Floats:
     return np.arange(start, start + count) / rate
 
 
-@njit(cache=True)
 def on_line(values: Floats, slope: float, intercept: float) -> tuple[Floats, float]:
     """slope × `values` + intercept, and the least of `values`."""
+    return (_on_line if _compiled else _on_line.py_func)(values, slope, intercept)
+
+
+@njit(cache=True)
+def _on_line(values: Floats, slope: float, intercept: float) -> tuple[Floats, float]:
     return values * slope + intercept, values.min() if len(values) else np.inf
 
 
 def compile_for(dtype: DTypeLike) -> None:
-    """Have every loop ready for a stream of this type, before its first sample is waiting."""
-    data, stamps = scaled_rows(np.zeros((1, 1), dtype), np.zeros(1), 0, 1, np.ones(1))
-    residual_range(stamps, 0.0, 1.0)
+    """Have every loop ready for a stream of this type."""
+    data, stamps = _scaled_rows(np.zeros((1, 1), dtype), np.zeros(1), 0, 1, np.ones(1))
+    _residual_range(stamps, 0.0, 1.0)
     all_within(data, 1.0)
-    on_line(sample_times(0, 1, 1.0), 1.0, 0.0)
+    _on_line(sample_times(0, 1, 1.0), 1.0, 0.0)
+    _compiled.add(np.dtype(dtype))

@@ -68,3 +68,6 @@ class Sink:
 
     def abandon(self) -> None:
         """The run failed, and `end` will not come. Let go of what is held."""
+
+    def withdraw(self) -> None:
+        """After `abandon`, if the run was refused: remove a prepared file that holds nothing."""

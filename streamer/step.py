@@ -3,7 +3,7 @@
 A step is a dataclass whose fields are its settings, each described by `setting`. The engine
 promises it that:
 
-- `setup` comes first, before any sample is waiting, and again if the stream changes.
+- `setup` comes first, and again if the stream changes. Samples that arrive meanwhile are kept.
 - Chunks come in order and without holes. They may be empty, and last `LONGEST_CHUNK` at most,
   plus what an earlier signal step held back.
 - `cut` comes before each gap and at the end. The next chunk then starts at a later index.
@@ -167,6 +167,17 @@ class SignalStep(BaseStep):
     def cut(self) -> Chunk | None:
         """The signal breaks off: give the samples held back, and forget the rest."""
         return None
+
+
+class Paced:
+    """For a step that leads a participant through a course, which cannot begin in the past."""
+
+    def begin_at(self, time: float) -> None:
+        """After `setup`: the run was ready, this many seconds after its first sample.
+
+        Earlier samples still come. A recording keeps the time, so that a file gives the same.
+        """
+        raise NotImplementedError
 
 
 AnyStep = Step | SignalStep

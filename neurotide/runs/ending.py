@@ -75,7 +75,7 @@ def _console_waits(stop: threading.Event) -> Iterator[None]:
 def steady_output() -> Iterator[None]:
     """Printing neither fails nor holds a thread up, if its reader has gone or does not read."""
     before = sys.stdout, sys.stderr
-    outputs = [stream and _Output(stream) for stream in before]
+    outputs = [_Output(stream) if stream else None for stream in before]
     sys.stdout, sys.stderr = outputs
     try:
         yield

@@ -45,12 +45,18 @@ class Sender:
     whole: Callable[[], Source] | None = None
     respond: Callable[[str, Result], None] | None = None
     corrections: Mapping[str, Any] | None = None
+    ready: float = 0.0
 
     @classmethod
     def of(cls, recording: "Recording", speed: float = 1.0) -> "Sender":
         whole = partial(recording.pieces, max(1, round(recording.description.rate)))
         return cls(
-            recording.description, recording.pieces, speed, whole, None, recording.corrections
+            recording.description,
+            recording.pieces,
+            speed,
+            whole,
+            corrections=recording.corrections,
+            ready=recording.ready,
         )
 
 
@@ -86,19 +92,16 @@ class Session:
         timeout: float = FIND_SECONDS,
     ) -> None:
         """As a command: run on the streams of these names, or our own, until the end or Ctrl-C."""
-        with steady_output(), contextlib.ExitStack() as signals:
-            with contextlib.ExitStack() as stack:
-                terminal = TerminalView(console(), self.terminal)
-                stack.callback(terminal.close)
-                live = self.open(stack, source, markers, [terminal])
-                terminal.results |= self.window and self._viewer is None
-                # Signals are ours until the files are closed.
-                signals.enter_context(stop_on_interrupt(live.stop, live.running.is_set))
-                say(f"Publishing on {self.publisher.address}. Ctrl-C stops.")
-                live.run(duration, timeout)
-            for what, path in (("The recording is", self.record), ("Results are", self.output)):
-                if path and path.exists():
-                    say(f"{what} in {path}.")
+        with steady_output(), contextlib.ExitStack() as signals, contextlib.ExitStack() as stack:
+            terminal = TerminalView(console(), self.terminal)
+            stack.callback(terminal.close)
+            live = self.open(stack, source, markers, [terminal])
+            terminal.results |= self.window and self._viewer is None
+            signals.callback(self._name_files)
+            # Signals are ours until the files are closed.
+            signals.enter_context(stop_on_interrupt(live.stop, live.has_work))
+            say(f"Publishing on {self.publisher.address}. Ctrl-C stops.")
+            live.run(duration, timeout)
         self.check(live)
 
     def open(
@@ -138,6 +141,11 @@ class Session:
             [*live.failures, self._recorder.failure if self._recorder else ""]
         ).strip():
             raise NeurotideError(f"The run ended with a failure. {failures}")
+
+    def _name_files(self) -> None:
+        for what, path in (("The recording is", self.record), ("Results are", self.output)):
+            if path and path.exists():
+                say(f"{what} in {path}.")
 
     def _sinks(self, stack: contextlib.ExitStack, recorder: Recorder | None) -> list[Sink]:
         """Those that can refuse a pipeline come before those that make a file."""
@@ -187,6 +195,7 @@ class Session:
             markers=[replay.markers_id, *markers],
             recording=sender.whole,
             own_sender=True,
+            ready=sender.ready,
         )
 
         def send() -> None:

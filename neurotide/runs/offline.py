@@ -39,6 +39,7 @@ def run_through(
         recording=partial(recording.pieces, longest),
         isolate=isolate,
     )
+    engine.begin_at(recording.ready)
     try:
         for piece in recording.pieces(min(operator.index(chunk or longest), longest)):
             engine.feed(piece)

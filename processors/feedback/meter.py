@@ -94,6 +94,10 @@ class Meter:
         self._columns = len(terms)
         self._clear()
 
+    def postpone(self, seconds: float) -> None:
+        """The baseline begins this much after the first sample."""
+        self._join_until += seconds * self._rate
+
     def process(self, chunk: Chunk) -> list[Frame]:
         if not len(chunk):
             return []

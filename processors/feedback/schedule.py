@@ -21,24 +21,26 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    """`baseline`, then `train` and `rest` in turn, and `end` after `blocks` trainings."""
+    """From `start`: `baseline`, `train` and `rest` in turn, and `end` after `blocks` trainings."""
 
     baseline: float
     train: float | None
     rest: float
     blocks: int | None
+    start: float = 0.0
 
     def at(self, time: float) -> Block:
-        since = time - self.baseline + 1e-9
+        training = self.start + self.baseline
+        since = time - training + 1e-9
         if since < 0:
-            return Block("baseline", 0, self.baseline)
+            return Block("baseline", 0, training)
         if self.train is None:
             return Block("train", 1, math.inf)
         period = self.train + self.rest
         done = int(since // period)
         if self.blocks and since >= self.blocks * period - self.rest:
             return Block("end", self.blocks, math.inf)
-        start = self.baseline + done * period
+        start = training + done * period
         if since - done * period < self.train:
             return Block("train", done + 1, start + self.train)
         return Block("rest", done + 1, start + period)

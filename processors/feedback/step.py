@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
@@ -17,7 +17,7 @@ from processors.feedback.sham import Sham
 from streamer.chunk import Chunk, Picks
 from streamer.errors import NeurotideError, log
 from streamer.result import Result, Schema, Variable
-from streamer.step import Context, Count, Positive, Step, setting
+from streamer.step import Context, Count, Paced, Positive, Step, setting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -32,7 +32,7 @@ _REFIT = 0.5  # seconds
 
 
 @dataclass(kw_only=True)
-class Feedback(Step):
+class Feedback(Step, Paced):
     """Rewards a measure for passing a threshold, except during artefacts."""
 
     use = "feedback"
@@ -140,6 +140,11 @@ class Feedback(Step):
         self._outputs = self._schema(inhibits, signal.labels)
         return self._outputs
 
+    def begin_at(self, time: float) -> None:
+        if self.baseline != "all":
+            self._schedule = replace(self._schedule, start=time)
+            self._meter.postpone(time)
+
     def process(self, chunk: Chunk) -> Result | None:
         return self._result(self._meter.process(chunk))
 
@@ -150,6 +155,8 @@ class Feedback(Step):
         return self._result(self._meter.cut())
 
     def summary(self) -> Mapping[str, "xr.Dataset"]:
+        if self._schedule.start and not self._tallies:
+            log.warning("The signal ended before the steps were set up, so no baseline began.")
         if self._tallies and self._tallies[-1].block.phase == "baseline":
             log.warning(
                 "The signal ended within the baseline of %g s, so nothing was rewarded. Record for "
@@ -196,6 +203,7 @@ class Feedback(Step):
         self._rule.fit(self._least)
 
     def _result(self, frames: list[Frame]) -> Result | None:
+        frames = [frame for frame in frames if frame.time >= self._schedule.start]
         if not frames:
             return None
         rows = [self._row(frame) for frame in frames]

@@ -17,13 +17,13 @@ from sinks.recording.xdf_file import XdfFile, element, refusal
 from sinks.wire import to_json
 from streamer.channels.declaration import UNDERSTOOD, parse_xml, to_element
 from streamer.chunk import Floats, Gap
-from streamer.encoding.xdf import GAPS_TYPE, RECORDING_VERSION
+from streamer.encoding.xdf import GAPS_TYPE, READY_TYPE, RECORDING_VERSION
 from streamer.errors import NeurotideError, WriteError, log
 from streamer.lsl import liblsl
 from streamer.lsl.connection import Connection
 from streamer.lsl.inlet import Inlet
 from streamer.lsl.ring import Cursor
-from streamer.result import Result, Schema
+from streamer.result import Result
 from streamer.sink import Sink
 
 _WRITE_EVERY, _SYNC_EVERY, _OFFSET_EVERY, _BOUNDARY_EVERY = 0.2, 1.0, 5.0, 10.0  # seconds
@@ -57,14 +57,14 @@ class Recorder(Sink):
             raise NeurotideError(f"Recordings are XDF files. End the name {path} with .xdf.")
         if path.exists():
             raise refusal(path)
-        self.path, self.failure = path, ""
+        self.path, self.failure, self._withdrawn = path, "", False
         self._file: XdfFile
         self._tracks: dict[object, _Track] = {}
         self._jobs: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._closing, self._hurried = threading.Event(), False
         self._thread = threading.Thread(target=self._work, name="recorder", daemon=True)
 
-    def begin(self, outputs: Mapping[str, Schema], about: Mapping[str, Any]) -> None:
+    def prepare(self, about: Mapping[str, Any]) -> None:
         if self._thread.ident is None and not self.failure:
             now = datetime.datetime.now().astimezone().isoformat(timespec="seconds")
             header = element("info", version="1.0", datetime=now)
@@ -83,6 +83,9 @@ class Recorder(Sink):
     def gap(self, key: object, position: int, gap: Gap) -> None:
         self._later(self._write_gap, key, position, gap.lost, liblsl.load().local_clock())
 
+    def ready(self, key: object, index: int) -> None:
+        self._later(self._write_ready, key, index, liblsl.load().local_clock())
+
     def markers(self, key: object, connection: Connection, rows: Any, stamps: Floats) -> None:
         self._later(self._write_markers, key, connection, rows, stamps)
 
@@ -95,6 +98,12 @@ class Recorder(Sink):
         self._closing.set()
         if self._thread.ident is not None:
             self._thread.join()
+            if self._withdrawn and not any(track.count for track in self._tracks.values()):
+                self._withdrawn = False
+                self.path.unlink(missing_ok=True)
+
+    def withdraw(self) -> None:
+        self._withdrawn = True
 
     def _later(self, job: Callable[..., None], *arguments: Any) -> None:
         if self._thread.is_alive():
@@ -190,6 +199,10 @@ class Recorder(Sink):
         """A negative `lost` is for samples that came, but were not recorded."""
         rows = np.array([[track.id, position, lost]], dtype=float)
         self._write_own(GAPS_TYPE, GAPS_TYPE, "double64", rows, np.array([now]))
+
+    def _write_ready(self, key: object, index: int, now: float) -> None:
+        rows = np.array([[self._tracks[key].id, index]], dtype=float)
+        self._write_own(READY_TYPE, READY_TYPE, "double64", rows, np.array([now]))
 
     def _write_own(self, name: str, kind: str, values: str, rows: Any, stamps: Floats) -> None:
         info = element(

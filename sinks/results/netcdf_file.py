@@ -61,7 +61,7 @@ class ResultsFile(Sink):
         self._file: Any = None
         self._staged: StagedFile
         self._unsaid: WriteError | None = None
-        self._failed = False
+        self._failed = self._made = False
         self._rows: dict[str, Rows] = {}
         self._survey: Survey | None = None
         self._failures: dict[str, str] = {}
@@ -100,7 +100,7 @@ class ResultsFile(Sink):
                 f"Cannot write {self.path}: {error.strerror}. Choose a folder that you may "
                 "write to."
             ) from None
-        self._rows = {}
+        self._rows, self._made = {}, True
         # Rows are only appended, so a larger cache would hold what is never read.
         self._file = h5netcdf.File(self._staged, "w", rdcc_nbytes=2 * _CHUNK_BYTES)
         self._file.attrs.update(root_attrs(about) | self._attrs | {"complete": 0})
@@ -185,6 +185,11 @@ class ResultsFile(Sink):
             if file is not None:
                 with contextlib.closing(self._staged):
                     file.close()
+
+    def withdraw(self) -> None:
+        if self._made:
+            self._made = False
+            self.path.unlink(missing_ok=True)
 
     def _store(self) -> None:
         with self._lock:

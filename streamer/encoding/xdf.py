@@ -8,6 +8,7 @@ PENDING = 255  # the tag of a chunk that is still being written; readers skip ta
 
 RECORDING_VERSION = 1  # of what neurotide adds to standard XDF
 GAPS_TYPE = "neurotide-gaps"  # a stream of (signal's stream id, samples before the gap, lost)
+READY_TYPE = "neurotide-ready"  # a stream of (signal's stream id, sample at which feedback began)
 
 
 class Tag(IntEnum):

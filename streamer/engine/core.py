@@ -14,11 +14,11 @@ from streamer.chunk import Chunk, Gap, Piece, Source, join
 from streamer.clock.timeline import Timeline
 from streamer.engine.chain import INPUT, Chain, Node, Tick, Ticker, signal_result
 from streamer.engine.lane import Lane
-from streamer.engine.plan import set_up, share_out
+from streamer.engine.plan import names_of, set_up, share_out
 from streamer.errors import log
 from streamer.result import GAPS, MARKERS, Result, signal_schema
 from streamer.sink import SIGNAL, Sink, Summaries
-from streamer.step import AnyStep, SignalStep, Step
+from streamer.step import AnyStep, Paced, SignalStep, Step
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -71,13 +71,7 @@ class Engine:
         }
         signal = shown.schema if shown else signal_schema(description)
         outputs |= {"markers": MARKERS, "gaps": GAPS, SIGNAL: signal}
-        about = {
-            **(about or {}),
-            "source": description.name,
-            "rate": description.rate,
-            "clock": "lsl" if timeline else "seconds from the first sample",
-            "pipeline": [_settings(node) for node in self.nodes],
-        }
+        about = about_run(steps, description, about, live=timeline is not None)
         for sink in sinks:
             sink.begin(outputs, about)
         self._watchers = [watch for sink in sinks if (watch := sink.watch(description))]
@@ -100,6 +94,26 @@ class Engine:
     @property
     def bad_samples(self) -> int:
         return self._ticker.mender.mended
+
+    def begin_at(self, time: float, waiting: int = 0) -> bool:
+        """Before the first piece: the run was ready `time` seconds after its first sample.
+
+        The `waiting` samples that came until then overrun no lane. Tells whether a step is `Paced`.
+        """
+        for lane in self._lanes:
+            lane.excuse(waiting)
+        paced = [node.step for node in self.nodes if isinstance(node.step, Paced)]
+        for step in paced:
+            step.begin_at(time)
+        return bool(paced)
+
+    def interrupt(self) -> None:
+        """Stop every step, and mark its results as incomplete."""
+        for node in self.nodes:
+            if not node.failure:
+                node.failure = "it was interrupted before it had caught up"
+                for sink in self._sinks:
+                    sink.fail(node.name, node.failure)
 
     def feed(self, piece: Piece) -> None:
         """Take samples, a gap or markers."""
@@ -124,6 +138,9 @@ class Engine:
                     )
                 elif isinstance(node.step, Step) and not node.failure:
                     summaries |= self._summaries(node, node.step)
+        except KeyboardInterrupt:
+            self.interrupt()
+            raise
         finally:
             sinks, self._sinks, self.finished = self._sinks, (), True
             with contextlib.ExitStack() as stack:  # one that fails must not keep the others open
@@ -213,10 +230,21 @@ class Engine:
                 sink.fail(other.name, other.failure)
 
 
-def _settings(node: Node) -> dict[str, Any]:
-    """The step as a pipeline file would give it, with every default filled in."""
-    values = {f.name: getattr(node.step, f.name) for f in dataclasses.fields(node.step) if f.init}
-    fields = msgspec.to_builtins(values, enc_hook=str)
-    return {"use": node.schema.attrs["use"]} | {
-        k: v for k, v in fields.items() if v not in (None, "")
+def about_run(
+    steps: Sequence[AnyStep], description: Description, about: Mapping[str, Any] | None, live: bool
+) -> dict[str, Any]:
+    """What sinks are told of a run. It needs no step to be set up."""
+    return {
+        **(about or {}),
+        "source": description.name,
+        "rate": description.rate,
+        "clock": "lsl" if live else "seconds from the first sample",
+        "pipeline": [_settings(*named) for named in zip(steps, names_of(steps), strict=True)],
     }
+
+
+def _settings(step: AnyStep, name: str) -> dict[str, Any]:
+    """The step as a pipeline file would give it, with every default filled in."""
+    values = {f.name: getattr(step, f.name) for f in dataclasses.fields(step) if f.init}
+    fields = msgspec.to_builtins(values, enc_hook=str)
+    return {"use": step.use or name} | {k: v for k, v in fields.items() if v not in (None, "")}

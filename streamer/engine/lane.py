@@ -38,12 +38,19 @@ class Lane:
         self._needs |= then._needs if then else set()
         self._then = then
         self._waiting: deque[Tick] = deque()
-        self._samples = 0
+        self._samples = self._done = self._excused = 0
         self._lock = threading.Lock()
         self._closing, self._wake = False, threading.Event()
         self._name = ", ".join(node.name for node in chain.nodes)
         self._thread = threading.Thread(target=self._work, name=f"lane {self._name}", daemon=True)
         self._thread.start()
+
+    def excuse(self, samples: int) -> None:
+        """So many came before the lane could start.
+
+        Until it has caught up, it may be that much later, and `close` waits for as many.
+        """
+        self._excused = samples
 
     def offer(self, tick: Tick, urgent: bool = False) -> None:
         """Queue a tick. Never waits for the steps."""
@@ -52,7 +59,7 @@ class Lane:
         with self._lock:
             self._waiting.append(Tick(tick.newest, tick.samples, signals, results, tick.cut))
             self._samples += tick.samples
-            gap = self._drop() if self._samples > self._backlog else None
+            gap = self._drop() if self._samples > self._backlog + self._excused else None
         if gap:
             self._overrun(gap)
         if urgent:
@@ -62,6 +69,9 @@ class Lane:
         """Finish what is waiting. What is still there after `patience` seconds is an overrun."""
         self._closing = True
         self._wake.set()
+        owed = self._done + self._excused
+        while self._excused and self._done < owed and self.working:
+            self._thread.join(_BATCH)
         self._thread.join(patience)
         with self._lock:
             gap = self._drop() if self._samples else None
@@ -91,8 +101,11 @@ class Lane:
             closing = self._closing
             while batch := self._take():
                 self._chain.run(tick := _merge(batch))
+                self._done += tick.samples
                 if self._then:
                     self._then.offer(tick, urgent=True)
+            if 0 < self._excused <= self._done:
+                self._excused = 0
             if closing:
                 return
 

@@ -1,21 +1,25 @@
 """A pipeline on live streams."""
 
 import contextlib
+import math
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from time import monotonic
 from typing import Any
 
+from streamer import kernels
 from streamer.channels.corrections import Corrections
 from streamer.chunk import Piece, Source
 from streamer.clock.merge import Joiner, Merger, merged
-from streamer.engine.core import BACKLOG, Engine
+from streamer.engine.backlog import Backlog
+from streamer.engine.core import BACKLOG, Engine, about_run
 from streamer.engine.scheduling import real_time
 from streamer.engine.status import Monitor
-from streamer.errors import WriteError, log
+from streamer.errors import NeurotideError, WriteError, log
 from streamer.lsl import discovery, liblsl
-from streamer.lsl.chunking import Counts
+from streamer.lsl.chunking import Counts, Reader
 from streamer.lsl.foreign_clocks import Shifts
 from streamer.lsl.inlet import Inlet
 from streamer.lsl.marker_stream import MarkerInlet, MarkerQueue
@@ -27,6 +31,7 @@ from streamer.step import AnyStep
 FIND_SECONDS = 10.0
 _BREATH = 0.1  # the longest wait between looks at `stop`
 _GLANCE = 0.002  # the same, when other streams need their turn
+_MEANWHILE = 0.02  # between looks at the streams while steps are set up
 _TEND = 0.1
 _PATIENCE = 1.0  # for heavy lanes at a stop
 
@@ -37,10 +42,14 @@ class Live:
     The first of `streams` sets the rate; the others add their channels. `corrections` are keyed by
     the names in `streams`. With `own_sender`, silence is no stall: the caller does the sending.
 
+    The inlets and the sinks' files open before any step is set up. What arrives meanwhile waits in
+    a `Backlog`, and is analysed even if the run has been stopped by then. `ready` is the earliest
+    time, in seconds from the first sample, at which a `Paced` step may begin.
+
     Attributes
     ----------
     running
-        Set once samples are being taken.
+        Set once the steps are set up, and have caught up with the streams.
     expected
         Set it to the number of samples that the first stream has sent in all: the run then ends
         when they have arrived, and waits for heavy lanes to finish them.
@@ -60,6 +69,7 @@ class Live:
         about: Mapping[str, Any] | None = None,
         recording: Callable[[], Source] | None = None,
         own_sender: bool = False,
+        ready: float = 0.0,
         ring_seconds: float | None = None,
         backlog: float = BACKLOG,
     ) -> None:
@@ -69,19 +79,26 @@ class Live:
         self._streams = [streams] if isinstance(streams, str) else list(streams)
         self._marker_names, self._corrections = list(markers), corrections or {}
         self._sinks, self._tap, self._ring_seconds = sinks, tap, ring_seconds
+        self._about = partial(about_run, steps, about=about, live=True)
         self._new_engine = partial(
             Engine, steps, sinks=sinks, about=about, recording=recording, backlog=backlog
         )
         self._markers, self._monitor = MarkerQueue(), Monitor()
         self._followers: list[Follower] = []
         self._engine: Engine | None = None
+        self._analysed: Reader | None = None  # the first stream, as the engine has it
         self._merger: Merger | None = None
-        self._ours, self._stopped = own_sender, False
+        self._backlogs: deque[Backlog] = deque()  # more than one if the signal changes meanwhile
+        self._inlets = contextlib.ExitStack()
+        self._ours, self._ready, self._deadline = own_sender, ready, math.inf
+        self._over = self._stopped = False
+        self._reporting_status = threading.Lock()
 
     @property
     def state(self) -> str:
         """`starting`, `stopped`, or the state of the first stream that is not `running`."""
-        states = [follower.state for follower in self._followers] or ["starting"]
+        states = [follower.state for follower in self._followers]
+        states = ["starting"] if self._backlogs or not states else states
         return (
             "stopped" if self._stopped else next((s for s in states if s != "running"), "running")
         )
@@ -90,6 +107,11 @@ class Live:
     def counts(self) -> Counts:
         """Of the first stream."""
         return self._followers[0].counts if self._followers else Counts()
+
+    def has_work(self) -> bool:
+        """Whether anything would be lost if the run were broken off, instead of stopped."""
+        waiting = any(f.counts.received or f.reader.cursor.waiting for f in self._followers)
+        return waiting or self.running.is_set()
 
     def run(self, duration: float | None = None, timeout: float = FIND_SECONDS) -> None:
         """Look for the streams for `timeout` seconds, then run for `duration` or until told."""
@@ -109,17 +131,22 @@ class Live:
                 for name, info in zip(self._streams, infos[:count], strict=True)
             ]
             stack.callback(self._end_engine)
+            stack.enter_context(self._inlets)
             for follower in self._followers:
-                stack.callback(follower.close)
-            self._begin_engine()
+                self._inlets.callback(follower.close)
+            self._new_signal()
+            with self._files():
+                for listener in listeners:  # first, for a sender that waits for a signal's consumer
+                    self._inlets.callback(listener.close)
+                    listener.start()
+                for follower in reversed(self._followers):
+                    follower.start()
+                self._deadline = monotonic() + (duration or math.inf)
+                self._catch_up()
             stack.enter_context(real_time())
-            for listener in listeners:  # first, for a sender that waits for the signal's consumer
-                stack.callback(listener.close)
-                listener.start()
-            for follower in reversed(self._followers):
-                follower.start()
             self.running.set()
-            self._follow(monotonic() + (duration or float("inf")))
+            while self._follow():
+                self._catch_up()
 
     def _follower(self, name: str, info: Any, shifts: Shifts) -> Follower:
         open_inlet = partial(
@@ -129,36 +156,129 @@ class Live:
             seconds=self._ring_seconds,
         )
         follower = Follower(name, info, open_inlet, self._tap)
-        follower.changed = self._begin_engine if name == self._streams[0] else _left_out
+        follower.changed = self._new_signal if name == self._streams[0] else _left_out
         return follower
 
-    def _begin_engine(self) -> None:
-        self._end_engine()
+    @contextlib.contextmanager
+    def _files(self) -> Iterator[None]:
+        """Have the sinks make their files, and let go of them if no engine comes to end them."""
+        try:
+            for sink in self._sinks:
+                sink.prepare(self._about(self._backlogs[0].description))
+            yield
+        except BaseException as error:
+            for sink in self._sinks if self._engine is None else ():
+                sink.abandon()
+                if isinstance(error, Exception):
+                    sink.withdraw()
+            raise
+
+    def _new_signal(self) -> None:
+        """The streams make another signal than before, which waits for an engine of its own."""
+        if self._backlogs or self._engine:
+            self._flush()
         first, *others = [follower.reader for follower in self._followers]
         rate, timeline = first.description.rate, first.clock.timeline
         description = merged([reader.description for reader in (first, *others)])
-        self._first, self._engine = first, self._new_engine(description, timeline=timeline)
-        self._feed: Callable[[Piece], None] = self._engine.feed
+        self._first, self._merger = first, None
         if others:
             joiners = [Joiner(other.description, other.clock.timeline, rate) for other in others]
             for other, joiner in zip(others, joiners, strict=True):
                 other.feed = joiner.take
-            self._merger = Merger(rate, timeline, joiners, self._engine.feed)
-            self._feed = self._merger.take
-        first.feed = self._feed
+            self._merger = Merger(rate, timeline, joiners, lambda piece: self._onward(piece))
+        self._backlogs.append(backlog := Backlog(description, first, self.counts))
+        self._send_to(backlog.put)
+
+    def _send_to(self, feed: Callable[[Piece], None]) -> None:
+        self._onward = feed
+        self._feed = self._first.feed = self._merger.take if self._merger else feed
+
+    def _flush(self) -> None:
+        """Pass on the markers and samples that wait for others."""
+        self._pass_markers(everything=True)
+        if self._merger:
+            self._merger.flush(final=True)
+
+    def _catch_up(self) -> None:
+        """Set the steps up for each signal that waits, and feed them what it holds."""
+        while self._backlogs:
+            backlog, before = self._backlogs[0], math.inf
+            with self._taking_meanwhile():
+                feed = self._begin_engine(backlog)
+                while 0 < backlog.samples < before:  # for as long as the steps gain on the stream
+                    before = backlog.samples
+                    for piece in backlog.take():
+                        feed(piece)
+            for piece in backlog.take():
+                feed(piece)
+            self._report()  # a results file learns from it when its first sample was
+            self._backlogs.popleft()
+            if not self._backlogs:
+                self._send_to(feed)
+
+    def _begin_engine(self, backlog: Backlog) -> Callable[[Piece], None]:
+        reader, is_first = backlog.reader, self._engine is None
+        self._finish(_PATIENCE)
+        for follower in self._followers:
+            kernels.compile_for(follower.inlet.ring.data.dtype)
+        try:
+            engine = self._new_engine(backlog.description, timeline=reader.clock.timeline)
+        except NeurotideError as error:
+            if is_first or not self._tap:
+                raise
+            log.error("%s The recording goes on, with no analysis.", error)
+            self.failures.append("The steps refused the changed stream.")
+            return lambda piece: None
+        self._engine, self._analysed = engine, reader
+        rate = backlog.description.rate
+        ready = max(reader.clock.index, round(self._ready * rate))
+        if engine.begin_at(ready / rate, backlog.samples) and ready and self._tap:
+            self._tap.ready(reader, ready)
+        return engine.feed
+
+    @contextlib.contextmanager
+    def _taking_meanwhile(self) -> Iterator[None]:
+        """Another thread follows the streams, and closes them if the run's end comes."""
+        done, raised = threading.Event(), list[BaseException]()
+
+        def take() -> None:
+            try:
+                while not (self._over or done.is_set()):
+                    if self._is_due():
+                        self._over = True
+                        self._inlets.close()
+                        self._flush()
+                        if self.counts.received:
+                            log.info("The streams are closed. What came is still being analysed.")
+                    elif not self._take(0.0):
+                        done.wait(_MEANWHILE)
+            except BaseException as error:
+                raised.append(error)
+
+        thread = threading.Thread(target=take, name="set-up", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+        if raised:
+            raise raised[0]
 
     def _end_engine(self) -> None:
-        engine = self._engine
-        if engine is None or engine.finished:
-            return
+        if self._engine and self._backlogs:  # the catching up was broken off
+            self._engine.interrupt()
         try:
-            self._pass_markers(everything=True)
-            if self._merger:
-                self._merger.flush(final=True)
+            if self._engine:
+                self._flush()
         finally:
-            whole = self.expected is not None and not self.stop.is_set()
+            whole = self._over or (self.expected is not None and not self.stop.is_set())
+            self._finish(None if whole else _PATIENCE)
+
+    def _finish(self, patience: float | None) -> None:
+        if (engine := self._engine) and not engine.finished:
             with self._reporting():
-                engine.finish(None if whole else _PATIENCE)
+                engine.finish(patience)
             self.failures += engine.failures
 
     @contextlib.contextmanager
@@ -170,21 +290,31 @@ class Live:
             log.error("%s", error)
             self.failures.append(error.brief)
 
-    def _follow(self, deadline: float) -> None:
+    def _follow(self) -> bool:
+        """Until the run's end; or until a signal waits for its engine, and then True."""
         clock = liblsl.load().local_clock
         first, *others = self._followers
         wait = _GLANCE if others else _BREATH
-        while not self.stop.is_set() and monotonic() < deadline:
-            if came := first.pump(wait, patient=not self._ours):
+        while not (self._backlogs or self._over or self._is_due()):
+            if self._take(wait):
                 self._monitor.latencies.append(clock() - first.reader.last_stamp)
-            if self._markers:
-                self._pass_markers()
-            if self._merger and [other for other in others if other.pump(0.0)]:
-                self._merger.flush()
-            if self.expected is not None and not came:
+            elif self.expected is not None:
                 silent = monotonic() - first.reader.heard > STALL
                 if first.counts.received >= self.expected or silent:
-                    return
+                    break
+        return bool(self._backlogs)
+
+    def _is_due(self) -> bool:
+        return self.stop.is_set() or monotonic() >= self._deadline
+
+    def _take(self, wait: float) -> bool:
+        """Give each stream a turn. True if samples of the first came."""
+        came = self._followers[0].pump(wait, patient=not self._ours)
+        if self._markers:
+            self._pass_markers()
+        if self._merger and [other for other in self._followers[1:] if other.pump(0.0)]:
+            self._merger.flush()
+        return came
 
     def _pass_markers(self, everything: bool = False) -> None:
         if due := self._markers.due(self._first.clock, self._first.description.rate, everything):
@@ -220,10 +350,13 @@ class Live:
                 self._report()
 
     def _report(self) -> None:
-        status = self._monitor.status(self.state, self._engine, self._followers)
-        status["markers_dropped"] = self._markers.dropped
-        for sink in self._sinks:
-            sink.report(status)
+        with self._reporting_status:
+            status = self._monitor.status(self.state, self._engine, self._followers)
+            status["markers_dropped"] = self._markers.dropped
+            if self._analysed:
+                status["start"] = self._analysed.start
+            for sink in self._sinks:
+                sink.report(status)
 
 
 def _left_out() -> None:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from streamer import kernels
 from streamer.channels.corrections import Corrections
 from streamer.channels.declaration import MOST_CHANNELS, read_declaration
 from streamer.errors import NeurotideError
@@ -64,7 +63,6 @@ class Inlet:
         capacity = math.ceil(seconds * rate if seconds else min(usual, _RING_SAMPLES))
         block = math.ceil(min(_PULL_SECONDS * rate, capacity / 4))
         self.ring = Ring(capacity, block, channels, self.connection.inlet.np_dtype)
-        kernels.compile_for(self.ring.data.dtype)
         self.lost = False
         self._open, self._pulls = False, 0
         self._pulling, self._closing = threading.Lock(), threading.Event()

@@ -16,5 +16,8 @@ class Tap(Protocol):
     def gap(self, key: object, position: int, gap: Gap) -> None:
         """Samples are missing after the stream's first `position` that came."""
 
+    def ready(self, key: object, index: int) -> None:
+        """Steps that wait for the set-up begin at this sample, lost ones counted."""
+
     def markers(self, key: object, connection: Connection, rows: Any, stamps: Floats) -> None:
         """Markers have come; none, when the stream is first opened."""

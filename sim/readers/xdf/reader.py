@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from sim.info import READY
 from sim.readers.contents import Contents, Note, check_markers, check_rate
 from sim.readers.xdf.scan import Stream, scan
 from sim.readers.xdf.signal import Signal
@@ -16,7 +17,7 @@ from streamer.channels.declaration import UNDERSTOOD, Declaration, interpret
 from streamer.channels.labels import BRAIN_TYPES, VOLTAGE_TYPES, type_named
 from streamer.chunk import Floats
 from streamer.clock.merge import interpolator, merged
-from streamer.encoding.xdf import GAPS_TYPE, RECORDING_VERSION
+from streamer.encoding.xdf import GAPS_TYPE, READY_TYPE, RECORDING_VERSION
 from streamer.errors import NeurotideError, listed, log, suggest
 from streamer.lsl.marker_stream import Labeller
 
@@ -43,6 +44,7 @@ def open_xdf(path: Path, names: Sequence[str], rate: float | None) -> Contents:
             noted = _noted_gaps(file, streams, stream) if ours else None
             signals.append(Signal(stream, file, noted, None if signals else rate))
         notes = _markers(path, file, streams, signals[0])
+        notes += _ready(file, streams, signals[0].stream)
     for signal in signals:
         if not len(signal.stream.offsets):
             log.warning("'%s' has no clock offsets: its raw stamps are used.", signal.stream.name)
@@ -132,10 +134,16 @@ def _noted_gaps(file: BinaryIO, streams: list[Stream], of: Stream) -> list[tuple
     return sorted((int(position), int(lost)) for position, lost in gaps)
 
 
+def _ready(file: BinaryIO, streams: list[Stream], of: Stream) -> list[Note]:
+    notes = [s for s in streams if s.type == READY_TYPE and s.channels == 2 and s.dtype != object]
+    rows = [row for stream in notes for _, rows, _ in stream.each(file) for row in rows.tolist()]
+    return [Note(index, 0.0, READY) for number, index in rows if number == of.id][:1]
+
+
 def _markers(path: Path, file: BinaryIO, streams: list[Stream], signal: Signal) -> list[Note]:
     times, labels = [], []
     for stream in streams:
-        if stream.is_signal or stream.type == GAPS_TYPE:
+        if stream.is_signal or stream.type in (GAPS_TYPE, READY_TYPE):
             continue
         count = int(stream.blocks["samples"].sum())
         named = "marker" in stream.type.casefold() or type_named(stream.type) == "stim"
