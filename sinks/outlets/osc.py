@@ -1,5 +1,6 @@
 """Results as OSC messages over UDP."""
 
+import errno
 import socket
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,7 +14,7 @@ from streamer.errors import NeurotideError, log
 from streamer.result import Result, Schema
 from streamer.sink import Sink
 
-_MOST_VALUES = 2048  # in a message, which must fit in one datagram
+_MOST_BYTES = 8192  # python-osc's server reads no more, and macOS sends at most 9,216
 _UNASKED_VALUES = 16
 
 
@@ -46,10 +47,10 @@ class OscOut(Sink):
         self._sent = {}
         for name, key in select(outputs, asked, "--osc-out"):
             count = width(outputs[name], key)
-            if self._asked and count > _MOST_VALUES:
+            if self._asked and count > (most := _most_values(f"/neurotide/{name}/{key}")):
                 raise NeurotideError(
                     f"'{name}.{key}' has {count} values in a row, and an OSC message takes "
-                    f"{_MOST_VALUES}. Name a smaller variable, or give the step fewer `channels`."
+                    f"{most}. Name a smaller variable, or give the step fewer `channels`."
                 )
             if self._asked or count <= _UNASKED_VALUES:
                 self._sent.setdefault(name, []).append(key)
@@ -77,8 +78,16 @@ class OscOut(Sink):
 
     def _send(self, datagram: bytes) -> None:
         try:
+            if len(datagram) > _MOST_BYTES:  # of text, whose size is not known beforehand
+                raise OSError(errno.EMSGSIZE, f"one is longer than {_MOST_BYTES} bytes")
             self._socket.sendto(datagram, self._target)
         except OSError as error:
             if not self.dropped:
                 log.warning("OSC messages are being dropped: %s.", error.strerror)
             self.dropped += 1
+
+
+def _most_values(address: str) -> int:
+    """A float takes four bytes and a letter, after a comma. Texts end in zeros, in fours."""
+    room = _MOST_BYTES - (len(address.encode()) // 4 + 1) * 4
+    return (room - 2) // 5

@@ -1,6 +1,10 @@
 """ZeroMQ addresses as people type them."""
 
+import errno
+import os
 import re
+import socket
+from pathlib import Path
 
 from streamer.errors import NeurotideError
 
@@ -18,6 +22,25 @@ def endpoint(address: str) -> str:
         raise NeurotideError(f"'{address}' is not an address. Write it as {DEFAULT_ADDRESS}.")
     host = "127.0.0.1" if (match[1] or "localhost").casefold() == "localhost" else match[1]
     return f"tcp://{host}:{match[2]}"
+
+
+def check_vacant(address: str) -> None:
+    """ZeroMQ would remove whatever is at the path of an `ipc://` address, to bind there."""
+    name = address.removeprefix("ipc://")
+    path = Path(name)
+    if name == address or not name or not os.path.lexists(path):
+        return
+    if path.is_symlink() or not path.is_socket():
+        cause = f"{path} exists, and is kept"
+    else:
+        with socket.socket(socket.AF_UNIX) as probe:
+            probe.settimeout(1.0)
+            if probe.connect_ex(name) == errno.ECONNREFUSED:  # left by a publisher that has ended
+                return
+        cause = "it is in use, maybe by another pipeline"
+    raise NeurotideError(
+        f"Cannot publish on {address}: {cause}. Choose another address with --publish."
+    )
 
 
 def is_local(address: str) -> bool:

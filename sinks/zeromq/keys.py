@@ -1,6 +1,9 @@
 """CURVE keys: only a holder of the subscriber's key can read a publisher that has keys."""
 
+import asyncio
+import contextlib
 import os
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,7 @@ from streamer.errors import NeurotideError
 
 VARIABLE = "NEUROTIDE_KEYS"
 _OTHER = {"publisher": "subscriber", "subscriber": "publisher"}
+_LOOK_MS = 100
 
 
 def create(folder: Path) -> None:
@@ -44,17 +48,40 @@ def folder_of(keys: str | os.PathLike[str] | None) -> Path | None:
     return Path(named).expanduser() if named else None
 
 
-def protect(socket: Any, folder: Path) -> Any:
+def protect(socket: Any, folder: Path) -> "Doorman":
     """Make an unbound socket admit key holders only. Stop what this returns at the end."""
-    from zmq.auth.thread import ThreadAuthenticator
-
     folder = _side(folder, "publisher")
     socket.curve_publickey, socket.curve_secretkey = _load(folder / "publisher.key_secret")
     socket.curve_server = True
-    authenticator = ThreadAuthenticator(socket.context)
-    authenticator.start()
-    authenticator.configure_curve(location=folder)
-    return authenticator
+    return Doorman(socket.context, folder)
+
+
+class Doorman:
+    """Checks each subscriber's key against those in a folder, in a thread of its own.
+
+    pyzmq's `ThreadAuthenticator` would poll through asyncio, whose loop on Windows cannot do that.
+    """
+
+    def __init__(self, context: Any, folder: Path) -> None:
+        self._keys, self._stop = zmq.auth.Authenticator(context), threading.Event()
+        self._keys.configure_curve(location=folder)
+        self._keys.start()
+        self._thread = threading.Thread(target=self._work, name="keys", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stop.set()
+        self._thread.join()
+        self._keys.stop()
+
+    def _work(self) -> None:
+        requests = self._keys.zap_socket
+        with contextlib.closing(asyncio.SelectorEventLoop()) as loop:
+            while not self._stop.is_set():
+                if requests.poll(_LOOK_MS):
+                    loop.run_until_complete(
+                        self._keys.handle_zap_message(requests.recv_multipart())
+                    )
 
 
 def identify(socket: Any, folder: Path) -> None:

@@ -13,7 +13,7 @@ import zmq.backend
 
 from sinks.wire import STATUS, VERSION, VIEW, Layout, describe, to_buffer, to_json, wire_type
 from sinks.zeromq import keys
-from sinks.zeromq.address import endpoint, is_local
+from sinks.zeromq.address import check_vacant, endpoint, is_local
 from streamer.errors import NeurotideError, log
 from streamer.result import Array, Result, Schema, Variable
 from streamer.sink import SIGNAL, Sink
@@ -78,6 +78,7 @@ class Publisher(Sink):
 
     def __init__(self, address: str, network: bool = False) -> None:
         address = endpoint(address)
+        check_vacant(address)
         if not is_local(address):
             if not network:
                 raise NeurotideError(

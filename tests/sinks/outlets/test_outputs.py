@@ -78,6 +78,44 @@ def test_results_go_out_as_osc_and_marker_text_stays_an_argument():
     ]
 
 
+def test_no_osc_message_is_longer_than_a_server_reads(caplog):
+    def send(count):
+        labels = tuple(f"E{i}" for i in range(count))
+        signal = Description("amp", 100.0, labels, ("eeg",) * count, ("V",) * count)
+        engine = Engine([Echo()], signal, [sink])
+        engine.feed([Marker(0.0, "€" * 4000)])
+        engine.feed(Chunk(np.ones((2, count)), 0))
+
+    with socket.socket(type=socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(20)
+        sink = OscOut(str(listener.getsockname()[1]), ["echo.level", "markers"])
+        with contextlib.closing(sink):
+            send(1633)
+            with pytest.raises(NeurotideError, match="an OSC message takes 1633"):
+                send(1634)
+        datagram = listener.recv(1 << 16)
+    assert 8192 - 5 < len(datagram) <= 8192 and OscMessage(datagram).params == [1] * 1633
+    assert sink.dropped == 1 and "longer than 8192 bytes" in caplog.text
+
+
+@pytest.mark.skipif(not hasattr(socket, "AF_UNIX"), reason="there are no Unix sockets")
+def test_an_ipc_address_replaces_no_file_and_no_publisher(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "notes").write_text("kept")
+    (tmp_path / "link").symlink_to("nowhere")
+    for name in ("notes", "link"):
+        with pytest.raises(NeurotideError, match="exists, and is kept"):
+            Publisher(f"ipc://{name}")
+    assert (tmp_path / "notes").read_text() == "kept"
+    for _ in range(2):  # the second time over the socket that the first left
+        with (
+            contextlib.closing(Publisher("ipc://results")),
+            pytest.raises(NeurotideError, match="in use"),
+        ):
+            Publisher("ipc://results")
+
+
 def test_wrong_outputs_are_explained():
     with pytest.raises(NeurotideError, match=r"Did you mean 'echo\.level'"):
         engine_with(LslOut(["echo.levl"]))
