@@ -2,12 +2,12 @@
 
 import numbers
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import mne
 
+from sim.file_warnings import own_warnings
 from sim.info import to_info
 from sim.readers.contents import Contents, FileRaw
 from sim.readers.recognise import recognise
@@ -74,8 +74,7 @@ def read_corrected(
     path = Path(path).expanduser()
     streams = [stream] if isinstance(stream, str) else list(stream or ())
     own = Corrections(corrections.labels, corrections.types, corrections.units, corrections.rate)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with own_warnings() as caught:
         try:
             check_exists(path)
             raw = _open(*recognise(path), streams, own)
@@ -83,7 +82,7 @@ def read_corrected(
             raise
         except Exception as error:  # readers raise all kinds on a damaged file
             raise unreadable(path, error) from None
-    for text in dict.fromkeys(str(w.message) for w in caught if w.category is RuntimeWarning):
+    for text in dict.fromkeys(caught):
         if not any(phrase in text for phrase in _HARMLESS):
             log.warning("%s: %s", path.name, text)
     return raw

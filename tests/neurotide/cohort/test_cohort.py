@@ -1,5 +1,8 @@
 import csv
 import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from subprocess import DEVNULL, Popen
@@ -9,8 +12,10 @@ import pytest
 import xarray as xr
 
 import neurotide
-from neurotide.cohort import inputs
-from sim import scenarios
+from neurotide.cohort import inputs, job
+from sim import files, scenarios
+from streamer.channels.corrections import Corrections
+from streamer.errors import log
 from tests.support import cli, read_until, started, wait_until
 
 NAMES = ["=sum", "a_rest", "b_rest", "other"]
@@ -53,6 +58,28 @@ def cohort(tmp_path_factory):
     done = cli("analyze", "bands", root / "in", "-o", root / "one")
     assert done.returncode == 1 and "1 of 5 recordings failed" in done.stderr
     return root
+
+
+def test_threads_of_one_worker_keep_their_files_warnings_apart(cohort, tmp_path, monkeypatch):
+    together, open_file, run = threading.Barrier(2, timeout=60), files._open, job.run_through
+
+    def open_with_a_warning(path, *rest):
+        warnings.warn(f"about {path.stem}", RuntimeWarning, stacklevel=1)
+        return open_file(path, *rest)
+
+    def run_at_once(recording, *rest, **options):
+        together.wait()
+        log.warning("more about %s", recording.description.name)
+        together.wait()
+        return run(recording, *rest, **options)
+
+    monkeypatch.setattr(files, "_open", open_with_a_warning)
+    monkeypatch.setattr(job, "run_through", run_at_once)
+    names, rest = ["=sum", "other"], ([{"use": "pick"}], Corrections(), None, Path.cwd())
+    jobs = [job.Job(cohort / f"in/{name}.fif", tmp_path / f"{name}.nc", *rest) for name in names]
+    with ThreadPoolExecutor(2) as worker:
+        said = [outcome.warnings for outcome in worker.map(job.work_elsewhere, jobs)]
+    assert said == [[f"{name}.fif: about {name}", f"more about {name}"] for name in names]
 
 
 def assert_identical(folder, expected):
