@@ -22,7 +22,7 @@ def to_si(unit: str) -> tuple[float, str] | None:
 
     A number in front, as in `0.1 uV`, is part of the factor.
     """
-    match = _UNIT.fullmatch(unit.strip().casefold())
+    match = _UNIT.fullmatch(unit.strip().casefold().replace(",", "."))
     if match is None:
         return None
     factor, base = float(match[1] or 1) * _PREFIXES[match[2]], match[3][0].upper()

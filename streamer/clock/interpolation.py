@@ -16,7 +16,8 @@ class Interpolator:
 
     `half_width` is in periods of the lower of the two rates, and `cutoff` is a share of that rate.
     The columns `triggers` are not filtered: each output takes the largest code since the one
-    before, so no pulse is lost. An output needs `reach` samples on either side.
+    before, or the one that dips below a line that rests high, so no pulse is lost. An output needs
+    `reach` samples on either side.
     """
 
     def __init__(self, ratio: float, half_width: int, cutoff: float, triggers: Picks) -> None:
@@ -35,7 +36,9 @@ class Interpolator:
             lasts = np.clip(np.floor(places + 1e-6).astype(int), 0, len(data) - 1)
             firsts = np.clip(np.floor(places - self._ratio + 1e-6).astype(int) + 1, 0, lasts)
             codes = data[: lasts[-1] + 1, self._triggers]
-            out[:, self._triggers] = np.maximum.reduceat(codes, firsts, axis=0)
+            highest, lowest = (f.reduceat(codes, firsts, axis=0) for f in (np.maximum, np.minimum))
+            dips = (highest == codes[np.maximum(firsts - 1, 0)]) & (lowest > 0)
+            out[:, self._triggers] = np.where(dips, lowest, highest)
         return out
 
 
