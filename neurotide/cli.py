@@ -10,7 +10,7 @@ import typer
 
 import neurotide
 from neurotide.commands import doctor
-from neurotide.commands.files import analyze, export, nifti, report, review
+from neurotide.commands.files import analyze, delay, export, nifti, report, review
 from neurotide.commands.live import demo, display, keys, run, streams, view
 from neurotide.commands.models import emsica, head, train
 from neurotide.commands.senders import replay, simulate
@@ -36,6 +36,7 @@ for command in (
     analyze.analyze,
     review.review,
     report.report,
+    delay.delay,
     train.train,
     export.export,
     nifti.nifti,

@@ -8,11 +8,14 @@ from typing import Any
 import mne
 import numpy as np
 
+from sim.file_warnings import ONE_READER
 from sim.files import read_corrected, unreadable
 from sim.info import GAP, READY, describe
 from streamer.channels.corrections import Corrections
 from streamer.channels.declaration import declaration_of
 from streamer.chunk import Chunk, Floats, Gap, Marker, Piece
+from streamer.engine.marker_delay import checked_delay
+from streamer.errors import log
 
 _READ_VALUES = 1 << 19
 
@@ -20,11 +23,18 @@ _READ_VALUES = 1 << 19
 class Recording:
     """The samples, markers and gaps of an `mne.io.Raw`, or of its first `duration` seconds.
 
-    `ready` is when the `Paced` steps began in the run that made it, in seconds.
+    `ready` is when the `Paced` steps began in the run that made it, in seconds. `markers` are as
+    they were stamped, and the engine adds `marker_delay`: by default, that run's.
     """
 
-    def __init__(self, raw: mne.io.BaseRaw, name: str = "", duration: float | None = None) -> None:
-        self._raw = raw
+    def __init__(
+        self,
+        raw: mne.io.BaseRaw,
+        name: str = "",
+        duration: float | None = None,
+        marker_delay: float | None = None,
+    ) -> None:
+        self._raw, self.marker_delay = raw, delay_of(raw, marker_delay)
         self._path = next((path for path in raw.filenames if path), None)
         self.description = describe(raw.info, name or Path(self._path or "recording").stem)
         rate, notes = self.description.rate, raw.annotations
@@ -83,7 +93,8 @@ class Recording:
     def read(self, start: int, stop: int) -> Floats:
         """(sample, channel) in SI units."""
         try:
-            block = self._raw.get_data(start=start, stop=stop, verbose="error")
+            with ONE_READER:
+                block = self._raw.get_data(start=start, stop=stop, verbose="error")
         except Exception as error:  # as at opening, any kind
             raise unreadable(self._path, error) from None
         return np.ascontiguousarray(block.T, dtype=np.float64)
@@ -96,16 +107,37 @@ class Recording:
                 yield Chunk(block[at : at + size], first + at)
 
 
+def delay_of(raw: mne.io.BaseRaw, given: float | None) -> float:
+    """The marker delay that is given, or else that of the run which made the recording."""
+    if given is None and (given := getattr(raw, "marker_delay", 0.0)):
+        log.info("Markers are moved by %g s, as in the run that was recorded.", given)
+    return checked_delay(given) or 0.0
+
+
+def with_markers_moved(raw: mne.io.BaseRaw, marker_delay: float | None) -> mne.io.BaseRaw:
+    """`raw` itself, for a file that cannot state a delay. No marker leaves the signal."""
+    if seconds := delay_of(raw, marker_delay):
+        notes = raw.annotations
+        onsets = notes.onset - raw.first_time
+        moved = (onsets + seconds).clip(0, raw.times[-1])
+        onsets = np.where(np.isin(notes.description, [GAP, READY]), onsets, moved)
+        notes = mne.Annotations(onsets, notes.duration, notes.description, ch_names=notes.ch_names)
+        raw.set_annotations(notes, emit_warning=False)
+    return raw
+
+
 def open_recording(
     path: Path,
     corrections: Corrections,
     stream: Sequence[str] | None = None,
     name: str = "",
     duration: float | None = None,
+    marker_delay: float | None = None,
 ) -> Recording:
     """A file, as the user's corrections describe it."""
     raw = read_corrected(path, corrections, stream)
-    recording = Recording(raw, name, duration)
+    with ONE_READER:
+        recording = Recording(raw, name, duration, marker_delay)
     recording.corrections = corrections.stated()
     rest = replace(corrections, labels=(), types={}, units={}, rate=None)
     if rest != Corrections():

@@ -11,11 +11,27 @@ from typing import Any
 
 import numpy as np
 from numba import njit
+from numba.core.caching import Cache
 from numpy.typing import DTypeLike, NDArray
 
 from streamer.chunk import Floats
+from streamer.errors import log, no_room
 
 _compiled: set[np.dtype[Any]] = set()
+_save = Cache.save_overload
+
+
+def _save_if_room(*arguments: Any) -> None:
+    try:
+        _save(*arguments)
+    except OSError as error:
+        if not no_room(error):
+            raise
+        log.debug("Compiled code is not kept: %s", error)
+
+
+# numba has no setting for this, and a full disk would fail every step that has to compile.
+Cache.save_overload = _save_if_room
 
 
 def scaled_rows(

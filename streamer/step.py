@@ -69,12 +69,16 @@ class Context:
         a gap wherever a chunk does not start at the end of the last. None on a live stream.
     cores
         How many threads the step may keep busy. Live, the heavy steps share the machine's cores.
+    marker_delay
+        Seconds from an event to its stimulus. Markers have been moved by it; a step that reads
+        events from a trigger channel adds it itself.
     """
 
     description: Description
     upstream: Mapping[str, Schema] = field(default_factory=dict)
     recording: Callable[[], Iterator[Chunk]] | None = None
     cores: int = 1
+    marker_delay: float = 0.0
 
     def schema(self, name: str) -> Schema:
         """The output of the earlier step called `name`."""

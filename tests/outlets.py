@@ -1,12 +1,15 @@
 """Plain pylsl outlets that stand in for amplifiers."""
 
+import contextlib
 from collections import Counter
 
 import numpy as np
+import pyxdf
 
+from sinks.recording.recorder import Recorder
 from sinks.results.dataset import Collector
 from streamer.lsl import liblsl
-from tests.support import unique
+from tests.support import running, unique
 
 pylsl = liblsl.load()
 PASS = [{"use": "pick", "channels": "all", "publish": True}]
@@ -17,7 +20,7 @@ class Amplifier:
 
     def __init__(self, name=None, rate=250, kind="float32", origin=None, source_id=None):
         self.name, self.rate = name or unique(), rate
-        info = pylsl.StreamInfo(self.name, "EEG", 2, rate, kind, source_id or self.name)
+        info = pylsl.StreamInfo(self.name, "EEG", 2, rate, kind, _or(source_id, self.name))
         info.set_channel_labels(["Fc5.", "EEG O1-Ref"])
         info.set_channel_units("microvolts")
         self.outlet = pylsl.StreamOutlet(info)
@@ -49,6 +52,34 @@ class Keeper(Collector):
         return np.round(self.tree["pick"]["data"].values[:, 0] * 1e6)
 
 
-def marker_outlet(kind, rate=0):
-    name = unique("markers")
-    return name, pylsl.StreamOutlet(pylsl.StreamInfo(name, "Markers", 1, rate, kind, name))
+def _or(source_id, name):
+    return name if source_id is None else source_id
+
+
+def marker_outlet(kind, rate=0, name=None, source_id=None, columns=("",), of_type="Markers"):
+    name = name or unique("markers")
+    info = pylsl.StreamInfo(name, of_type, len(columns), rate, kind, _or(source_id, name))
+    if any(columns):
+        info.set_channel_labels(list(columns))
+    return name, pylsl.StreamOutlet(info)
+
+
+@contextlib.contextmanager
+def recorded(path, stream, pipeline=PASS, **options):
+    """A running pipeline that records to `path`, and its `Keeper`."""
+    keeper, recorder = Keeper(), Recorder(path)
+    with (
+        contextlib.closing(recorder),
+        running(pipeline, stream, [keeper, recorder], tap=recorder, **options) as live,
+    ):
+        yield live, keeper
+
+
+def tracks(path):
+    """What pyxdf finds in a recording: (name, source id, first column) of each stream."""
+    streams = pyxdf.load_xdf(path, synchronize_clocks=False, dejitter_timestamps=False)[0]
+    return [
+        (s["info"]["name"][0], s["info"]["source_id"][0], [row[0] for row in s["time_series"]])
+        for s in streams
+        if not s["info"]["name"][0].startswith("neurotide-")
+    ]

@@ -77,13 +77,13 @@ def unique(stem="test"):
 
 
 @contextmanager
-def running(pipeline, stream, sinks, **options):
+def running(pipeline, stream, sinks, timeout=10.0, **options):
     """A live pipeline in a thread, taking samples. What it raises is raised at the end."""
     live, raised = Live(load(pipeline), stream, sinks, **options), []
 
     def run():
         try:
-            live.run()
+            live.run(timeout=timeout)
         except BaseException as error:
             raised.append(error)
 

@@ -14,7 +14,11 @@ from streamer.errors import NeurotideError
 
 
 def analyze(
-    source: mne.io.BaseRaw | str | os.PathLike[str], pipeline: Pipeline, *, chunk: int | None = None
+    source: mne.io.BaseRaw | str | os.PathLike[str],
+    pipeline: Pipeline,
+    *,
+    chunk: int | None = None,
+    marker_delay: float | None = None,
 ) -> xr.DataTree:
     """Run a pipeline on a recording. The numbers are those that a live run gives.
 
@@ -26,6 +30,9 @@ def analyze(
         A preset's name, the path of a TOML file, or a list of steps such as `{"use": "bands"}`.
     chunk
         Feed this many samples at a time, up to a second's worth. It changes no result.
+    marker_delay
+        Seconds to add to markers and triggers. By default none, or that of the run that was
+        recorded.
 
     Returns
     -------
@@ -46,5 +53,5 @@ def analyze(
         )
     collector = Collector()
     raw = source if isinstance(source, mne.io.BaseRaw) else read(source)
-    run_through(Recording(raw), steps, collector, chunk)
+    run_through(Recording(raw, marker_delay=marker_delay), steps, collector, chunk)
     return collector.tree

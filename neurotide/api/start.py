@@ -16,6 +16,7 @@ from sinks.zeromq.publisher import Publisher
 from sinks.zeromq.subscriber import Subscriber
 from streamer.channels.corrections import Corrections
 from streamer.engine.live import FIND_SECONDS
+from streamer.engine.marker_delay import checked_delay
 from streamer.errors import NeurotideError
 from streamer.lsl import liblsl
 from streamer.sink import Sink
@@ -30,7 +31,9 @@ def start(
     *,
     file: AnyPath | None = None,
     markers: str | Sequence[str] = (),
+    marker_delay: float | None = None,
     record: AnyPath | None = None,
+    record_all: bool = False,
     output: AnyPath | None = None,
     publish: str = ANY_FREE_PORT,
     timeout: float = FIND_SECONDS,
@@ -48,17 +51,22 @@ def start(
     """
     if (stream is None) == (file is None):
         raise NeurotideError("Give one source: the name of a `stream`, or a `file`.")
-    steps = load(pipeline)
+    if record_all and not record:
+        raise NeurotideError("`record_all` needs a file to record to. Give `record` too.")
+    steps, marker_delay = load(pipeline), checked_delay(marker_delay)
     source: Sequence[str] | Sender = [stream] if isinstance(stream, str) else list(stream or ())
     if file is not None:
         from sim.recording import open_recording
 
-        source = Sender.of(open_recording(Path(file), Corrections()))
+        recording = open_recording(Path(file), Corrections(), marker_delay=marker_delay)
+        source, marker_delay = Sender.of(recording), recording.marker_delay
     liblsl.load(network)
     session = Session(
         steps=steps,
         publisher=Publisher(publish, network),
+        marker_delay=marker_delay or 0.0,
         record=Path(record) if record else None,
+        record_all=record_all,
         output=Path(output) if output else None,
     )
     return Run(session, source, [markers] if isinstance(markers, str) else markers, timeout)

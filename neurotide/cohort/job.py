@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import secrets
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
@@ -35,6 +36,7 @@ class Job:
     corrections: Corrections
     streams: list[str] | None
     folder: Path  # from which relative paths count
+    marker_delay: float | None = None
 
 
 @dataclass
@@ -77,7 +79,9 @@ def work_elsewhere(job: Job) -> Outcome:
 
 def _analyze(job: Job, key: str, progress: Callable[[float], None] | None) -> None:
     """The target appears, or is replaced, only when the new results are whole."""
-    recording = open_recording(job.file, job.corrections, job.streams)
+    recording = open_recording(
+        job.file, job.corrections, job.streams, marker_delay=job.marker_delay
+    )
     target = job.target
     draft = target.with_name(f"{target.name}.{secrets.token_hex(4)}.part")
     sink = ResultsFile(draft, {"fingerprint": key})
@@ -121,6 +125,7 @@ def _fingerprint(job: Job) -> str:
         asdict(replace(job.corrections, sensors=None)),
         sensors and json.dumps(sensors.to_json_dict(), default=str),
         provenance.about(),
+        *([] if job.marker_delay is None else [job.marker_delay]),
     ]
     return hashlib.sha256(msgspec.json.encode(facts)).hexdigest()
 
@@ -130,11 +135,14 @@ _OURS = (".nc", ".part", ".html", ".jsonl")  # results may be written beside the
 
 @contextmanager
 def _warnings() -> Iterator[list[str]]:
+    """Of this thread: a Dask worker may have several, each with a job."""
     messages: list[str] = []
+    thread = threading.get_ident()
 
     class Keep(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            messages.append(record.getMessage())
+            if threading.get_ident() == thread:
+                messages.append(record.getMessage())
 
     log.addHandler(handler := Keep(logging.WARNING))
     try:

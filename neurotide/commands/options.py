@@ -5,6 +5,15 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+
+def _checked_delay(seconds: float | None) -> float | None:
+    if seconds is None:
+        return None
+    from streamer.engine.marker_delay import checked_delay
+
+    return checked_delay(seconds)
+
+
 PipelineName = Annotated[
     str, Argument(metavar="PIPELINE", help="A preset, such as bands, or a TOML file.")
 ]
@@ -26,6 +35,14 @@ Speed = Annotated[float, Option(metavar="X", help="Times as fast as real time.")
 Wait = Annotated[bool, Option("--wait", help="Start when the first inlet connects.")]
 Record = Annotated[
     Path | None, Option(metavar="F.xdf", help="Keep the samples and markers as they came.")
+]
+MarkerDelay = Annotated[
+    float | None,
+    Option(
+        metavar="S",
+        help="Move markers and triggers this much later; `neurotide delay` measures it.",
+        callback=_checked_delay,
+    ),
 ]
 Keys = Annotated[
     Path | None, Option(metavar="DIR", help="Encrypt results with the keys of `neurotide keys`.")

@@ -75,7 +75,9 @@ class Session:
     steps: Sequence[AnyStep]
     publisher: Publisher
     corrections: Mapping[str, Corrections] | None = None
+    marker_delay: float = 0.0
     record: Path | None = None
+    record_all: bool = False
     output: Path | None = None
     lsl_out: Sequence[str] = ()
     osc: tuple[str, Sequence[str], bool] | None = None  # the arguments of `OscOut`
@@ -125,7 +127,9 @@ class Session:
             self.steps,
             corrections=self.corrections,
             tap=self._recorder,
+            record_all=self.record_all,
             about=about,
+            marker_delay=self.marker_delay,
         )
         if isinstance(source, Sender):
             live = self._with_sender(stack, source, make, sinks, markers, viewer)

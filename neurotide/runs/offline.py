@@ -38,6 +38,7 @@ def run_through(
         about=provenance.about(recording.corrections),
         recording=partial(recording.pieces, longest),
         isolate=isolate,
+        marker_delay=recording.marker_delay,
     )
     engine.begin_at(recording.ready)
     try:

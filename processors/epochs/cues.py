@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from streamer.chunk import Chunk
 from streamer.errors import NeurotideError, listed, log
+from streamer.events.trigger import TriggerLine
 from streamer.result import Result
 from streamer.step import Context, Count, Step, setting
 
@@ -86,34 +87,58 @@ class Cues:
         self._overdue = np.inf if context.recording else _OVERDUE * signal.rate
         self._column = signal.index(step.trigger) if step.trigger else None
         self._mask = step.trigger_mask & np.iinfo(np.int64).max
-        self._level: int | None = None  # of the trigger channel, at the last sample
-        self._stop = 0
+        self._stop, self._delay = 0, round(context.marker_delay * signal.rate)
         for code in self._wanted if step.trigger else ():
-            if not re.fullmatch(r"[1-9]\d{0,17}", code) or int(code) & ~self._mask:
+            if not re.fullmatch(r"0|[1-9]\d{0,17}", code) or int(code) & ~self._mask:
                 raise NeurotideError(
-                    f"The trigger channel cannot carry '{code}'. Give whole numbers above zero "
+                    f"The trigger channel cannot carry '{code}'. Give whole numbers from zero, "
                     f"within `trigger_mask` ({self._mask}), or leave `trigger` out to use markers."
                 )
+        self._line = TriggerLine({int(code) for code in self._wanted if step.trigger})
+        self._level: int | None = None  # of the trigger channel, at the last sample
+        self._since = 0  # the sample at which it got there
+        self._falling: tuple[int, int] | None = None  # a change that the next sample must confirm
 
     def in_markers(self, markers: Result) -> list[Cue]:
         samples = np.rint(markers.time * self._description.rate).tolist()
         return self._match(zip(map(int, samples), markers.values["label"].tolist(), strict=True))
 
     def in_samples(self, chunk: Chunk) -> list[Cue]:
-        """Give it every chunk. A code begins where one of the trigger's lines goes high."""
+        """Give it every chunk. `TriggerLine` says which changes of the trigger are cues."""
         if chunk.start > self._overdue:
             self._overdue = np.inf
             self.report(f"has not come in {_OVERDUE:g} s")
         if self._column is None or not len(chunk):
             return []
-        codes = np.rint(chunk.data[:, self._column]).astype(np.int64) & self._mask
-        before = np.append(codes[0] if self._level is None else self._level, codes[:-1])
-        rows = np.flatnonzero(codes & ~before)
-        found = codes[rows].tolist()
-        if chunk.start > self._stop:
-            rows[rows == 0] = -1  # it began somewhere in the gap
-        self._level, self._stop = int(codes[-1]), chunk.stop
-        return self._match(zip((chunk.start + rows).tolist(), map(str, found), strict=True))
+        values = np.rint(chunk.data[:, self._column]).astype(np.int64)
+        codes = np.where(values == -1, -1, values & self._mask)
+        rows = np.flatnonzero(np.append(codes[0] != self._level, codes[1:] != codes[:-1]))
+        samples = chunk.start + rows
+        if chunk.start > self._stop and self._level is not None:
+            samples[rows == 0] -= 1  # it began somewhere in the gap
+        self._stop = chunk.stop
+        changes = self._steady(zip(samples.tolist(), codes[rows].tolist(), strict=True))
+        return self._match(
+            (sample + self._delay, str(code & self._mask))
+            for sample, code in changes
+            if self._line.change(sample / self._description.rate, code)
+        )
+
+    def _steady(self, changes: Iterable[tuple[int, int]]) -> Iterator[tuple[int, int]]:
+        """Without the one sample that catches a port while only some of its bits have fallen."""
+        for sample, code in changes:
+            level, falling, self._falling = self._level, self._falling, None
+            falls = level is not None and level > 0 and code & level == code
+            if falling and not (falls and sample == falling[0] + 1):
+                yield falling
+            if falls and code and sample > self._since + 1 and not self._line.rests_at(level):
+                self._falling = sample, code
+            else:
+                yield sample, code
+            self._level, self._since = code, sample
+        if self._falling and self._stop > self._falling[0] + 1:
+            yield self._falling
+            self._falling = None
 
     def report(self, what: str = "never came") -> None:
         if complaint := self.complaint(what):

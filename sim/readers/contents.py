@@ -78,6 +78,7 @@ class Contents:
     axis: Axis
     notes: list[Note] = field(default_factory=list)
     date: datetime | None = None
+    marker_delay: float = 0.0  # as the run that made the file had it
 
 
 class FileRaw(mne.io.BaseRaw):
@@ -98,6 +99,7 @@ class FileRaw(mne.io.BaseRaw):
             raw_extras=[{"parts": (contents.samples, axis, scales, cals)}],
             verbose="error",
         )
+        self.marker_delay = contents.marker_delay
         if contents.date:
             self.set_meas_date(contents.date)
         notes = _inside(path, contents.notes, axis.length) + axis.notes()

@@ -53,6 +53,7 @@ def _outlet(name: str, source: str, schema: Schema, key: str) -> Any:
     kind = "Markers" if values == "string" else "EEG" if is_signal else "Result"
     rate = schema.attrs["rate"] if is_signal else 0.0
     info = pylsl.StreamInfo(name, kind, count, rate, values, f"{name} of {source}")
+    liblsl.OWN_SOURCES.add(info.source_id())
     info.set_channel_labels(column_names(schema, key))
     if is_signal:
         info.set_channel_types(schema.attrs["channel_types"])

@@ -17,12 +17,21 @@ from sinks.recording.xdf_file import XdfFile, element, refusal
 from sinks.wire import to_json
 from streamer.channels.declaration import UNDERSTOOD, parse_xml, to_element
 from streamer.chunk import Floats, Gap
-from streamer.encoding.xdf import GAPS_TYPE, READY_TYPE, RECORDING_VERSION
+from streamer.encoding.xdf import (
+    EVENTS,
+    GAPS_TYPE,
+    OTHER,
+    READY_TYPE,
+    RECORDING_VERSION,
+    ROLE,
+    SIGNAL,
+)
 from streamer.errors import NeurotideError, WriteError, log
 from streamer.lsl import liblsl
 from streamer.lsl.connection import Connection
 from streamer.lsl.inlet import Inlet
 from streamer.lsl.ring import Cursor
+from streamer.lsl.tap import Source
 from streamer.result import Result
 from streamer.sink import Sink
 
@@ -77,8 +86,8 @@ class Recorder(Sink):
             else:
                 self._thread.start()
 
-    def signal(self, key: object, inlet: Inlet) -> None:
-        self._later(self._follow, key, inlet, Cursor(inlet.ring, inlet.scales))
+    def signal(self, key: object, inlet: Inlet, place: int) -> None:
+        self._later(self._follow, key, inlet, place)
 
     def gap(self, key: object, position: int, gap: Gap) -> None:
         self._later(self._write_gap, key, position, gap.lost, liblsl.load().local_clock())
@@ -86,8 +95,8 @@ class Recorder(Sink):
     def ready(self, key: object, index: int) -> None:
         self._later(self._write_ready, key, index, liblsl.load().local_clock())
 
-    def markers(self, key: object, connection: Connection, rows: Any, stamps: Floats) -> None:
-        self._later(self._write_markers, key, connection, rows, stamps)
+    def samples(self, source: Source, connection: Connection, rows: Any, stamps: Floats) -> None:
+        self._later(self._write_samples, source, connection, rows, stamps)
 
     def mark(self, markers: Result) -> None:
         rows = np.array([[str(label).encode()] for label in markers.values["label"]], dtype=object)
@@ -150,12 +159,12 @@ class Recorder(Sink):
         self._file.stream_header(track.id, info)
         return track
 
-    def _follow(self, key: object, inlet: Inlet, cursor: Cursor) -> None:
+    def _follow(self, key: object, inlet: Inlet, place: int) -> None:
         if track := self._tracks.get(key):
             self._empty_ring(track)
         else:
-            track = self._track(key, inlet.connection, _header(inlet))
-        track.connection, track.cursor, track.offset_due = inlet.connection, cursor, 0.0
+            track = self._track(key, inlet.connection, _header(inlet, place))
+        track.connection, track.cursor, track.offset_due = inlet.connection, inlet.cursor(), 0.0
         track.most = max(1, _CHUNK_VALUES // len(inlet.description))
 
     def _empty_ring(self, track: _Track) -> None:
@@ -180,15 +189,16 @@ class Recorder(Sink):
         track.first, track.last = track.first if track.count else stamps[0], stamps[-1]
         track.count += len(stamps)
 
-    def _write_markers(
-        self, key: object, connection: Connection, rows: Any, stamps: Floats
+    def _write_samples(
+        self, source: Source, connection: Connection, rows: Any, stamps: Floats
     ) -> None:
-        # A stream that restarts may come back in another format, so each connection has a track.
-        key = (key, connection.uid)
-        track = self._tracks.get(key) or self._track(
-            key, connection, parse_xml(connection.describe())
-        )
-        track.connection = connection
+        # A stream that restarts may come back in another format, so each outlet has a track.
+        if not (track := self._tracks.get(key := (connection.outlet.uid, source.events))):
+            use = EVENTS if source.events else OTHER
+            header = _with_role(source.xml, use=use, column=source.column or "")
+            track = self._track(key, connection, header)
+        if track.connection is not connection:
+            track.connection, track.offset_due = connection, 0.0
         if len(stamps):
             self._write(track, rows, stamps)
 
@@ -222,16 +232,22 @@ class Recorder(Sink):
             self._file.stream_footer(track.id, footer)
 
 
-def _header(inlet: Inlet) -> ElementTree.Element:
-    """The sender's description, and in it what the run made of that, corrections included."""
-    info, description = parse_xml(inlet.connection.describe()), inlet.description
+def _with_role(xml: str, *more: ElementTree.Element, **role: object) -> ElementTree.Element:
+    """The sender's description, and in it what the run took the stream for."""
+    info = parse_xml(xml)
+    desc = info.find("desc")
+    desc = ElementTree.SubElement(info, "desc") if desc is None else desc
+    for stale in (*desc.findall(UNDERSTOOD), *desc.findall(ROLE)):
+        desc.remove(stale)
+    desc.extend([*more, element(ROLE, **role)])
+    return info
+
+
+def _header(inlet: Inlet, place: int) -> ElementTree.Element:
+    """With what the run made of the channels, corrections included."""
+    description = inlet.description
     understood = to_element(UNDERSTOOD, description, description.units)
     for channel, scale in zip(understood.iter("channel"), inlet.scales.tolist(), strict=True):
         ElementTree.SubElement(channel, "scaling_factor").text = repr(scale)
     ElementTree.SubElement(understood, "rate").text = repr(description.rate)
-    desc = info.find("desc")
-    desc = ElementTree.SubElement(info, "desc") if desc is None else desc
-    for stale in desc.findall(UNDERSTOOD):
-        desc.remove(stale)
-    desc.append(understood)
-    return info
+    return _with_role(inlet.connection.describe(), understood, use=SIGNAL, place=place)

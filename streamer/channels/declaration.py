@@ -84,6 +84,15 @@ def read_declaration(xml: str) -> Declaration:
     return declared
 
 
+def column_names(xml: str, count: int) -> list[str]:
+    """The labels of a stream's `count` channels as they were written. Some or all may be empty."""
+    try:
+        names = [_entry(e).label for e in parse_xml(xml).findall("desc/channels/channel")]
+    except NeurotideError:
+        names = []
+    return [*names, *[""] * count][:count]
+
+
 def interpret(name: str, kind: str, rate: float, entries: list[Entry]) -> Declaration:
     """Tidy labels, types and SI units, with a warning for each guess."""
     labels = tidy_all(entry.label for entry in entries)
@@ -166,7 +175,8 @@ def sending_scales(description: Description) -> Floats:
 def declare(info: Any, description: Description) -> None:
     """Write the channels into a `pylsl.StreamInfo`, for values times `sending_scales`."""
     pairs = zip(sending_scales(description), description.units, strict=True)
-    units = [unit if scale == 1 else "microvolts" for scale, unit in pairs]
+    # mne-lsl takes every channel for volts if one has no unit.
+    units = [(unit or "none") if scale == 1 else "microvolts" for scale, unit in pairs]
     _append_to(info.desc(), to_element("desc", description, units))
 
 
@@ -188,7 +198,7 @@ def _text(element: ElementTree.Element, path: str) -> str:
 
 def _number(text: str) -> float | None:
     try:
-        value = float(text)
+        value = float(text.replace(",", "."))  # senders write numbers as their locale does
     except ValueError:
         return None
     return value if math.isfinite(value) else None
@@ -216,7 +226,7 @@ def _unit(kind: str, declared: str) -> tuple[str, str, float, bool]:
         return kind, expected, 10.0 ** int(declared), False
     if expected and declared.casefold() in _UNSTATED:
         return kind, expected, 1e-6 if expected == "V" else 1.0, True
-    return "misc" if expected else kind, declared, 1.0, False
+    return "misc" if expected else kind, "" if declared == "none" else declared, 1.0, False
 
 
 def _position(entry: ElementTree.Element) -> Position | None:

@@ -59,8 +59,9 @@ class Description:
             columns = self._of_types(BRAIN_TYPES)
             if not columns:
                 raise NeurotideError(
-                    f"'{self.name}' has no EEG or MEG channel. Name those to use with "
-                    f"`channels`; it has {listed(self.labels)}."
+                    f"'{self.name}' has no EEG or MEG channel. If its channels are EEG, say so "
+                    "with --types eeg. Otherwise name those to use with `channels`; it has "
+                    f"{listed(self.labels)}."
                 )
         else:
             wanted = [channels] if isinstance(channels, str) else channels

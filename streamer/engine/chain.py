@@ -9,8 +9,9 @@ from time import perf_counter
 import numpy as np
 
 from streamer.channels.description import Description
-from streamer.chunk import Chunk, Gap, Mask, Piece, Source, join
+from streamer.chunk import Chunk, Gap, Marker, Mask, Piece, Source, join
 from streamer.engine.bad_samples import Mender
+from streamer.engine.marker_delay import Postponed
 from streamer.kernels import sample_times
 from streamer.result import Result, Schema
 from streamer.step import LONGEST_CHUNK, AnyStep, SignalStep, Step
@@ -51,18 +52,23 @@ class Tick:
 class Ticker:
     """Makes ticks that keep the contract's promises, from pieces of any kind and size."""
 
-    def __init__(self, description: Description) -> None:
+    def __init__(self, description: Description, marker_delay: float = 0.0) -> None:
         self.mender = Mender(len(description))
         self._rate = description.rate
         self._longest = max(1, math.floor(LONGEST_CHUNK * description.rate))
         self._newest = 0.0
+        self._postponed = Postponed(marker_delay, self._rate) if marker_delay else None
 
     def ticks(self, piece: Piece) -> list[Tick]:
         if isinstance(piece, Chunk):
             count = len(piece.data)
             if count > self._longest:
-                starts = range(0, count, self._longest)
-                return [self._samples(piece.rows(at, at + self._longest)) for at in starts]
+                parts = (
+                    piece.rows(at, at + self._longest) for at in range(0, count, self._longest)
+                )
+                return [tick for part in parts for tick in self.ticks(part)]
+            if self._postponed and self._postponed.held:
+                return [self._samples(piece), *self._due(self._postponed)]
             return [self._samples(piece)]
         if isinstance(piece, Gap):
             row = {
@@ -72,12 +78,22 @@ class Ticker:
             }
             gap = Result(np.array([piece.start / self._rate]), row)
             return [Tick(self._newest, results={"gaps": [gap]}, cut=True)]
-        labels = np.array([marker.label for marker in piece], dtype=str)
-        markers = Result(np.array([marker.time for marker in piece]), {"label": labels})
-        return [Tick(self._newest, results={"markers": [markers]})]
+        if self._postponed:
+            self._postponed.add(piece)
+            return self._due(self._postponed)
+        return [self._markers(piece)]
 
     def last(self) -> Tick:
-        return Tick(self._newest, cut=True)
+        held = self._postponed.held if self._postponed else []
+        return Tick(self._newest, results=self._markers(held).results if held else {}, cut=True)
+
+    def _due(self, postponed: Postponed) -> list[Tick]:
+        return [self._markers(due)] if (due := postponed.due(self._newest)) else []
+
+    def _markers(self, markers: list[Marker]) -> Tick:
+        labels = np.array([marker.label for marker in markers], dtype=str)
+        result = Result(np.array([marker.time for marker in markers]), {"label": labels})
+        return Tick(self._newest, results={"markers": [result]})
 
     def _samples(self, chunk: Chunk) -> Tick:
         count = len(chunk.data)
@@ -87,9 +103,9 @@ class Ticker:
         return Tick(self._newest, count, {INPUT: chunk}, {})
 
 
-def ticks(source: Source, description: Description) -> Iterator[Tick]:
+def ticks(source: Source, description: Description, marker_delay: float = 0.0) -> Iterator[Tick]:
     """Every tick of a source, to the final cut."""
-    ticker = Ticker(description)
+    ticker = Ticker(description, marker_delay)
     for piece in source:
         yield from ticker.ticks(piece)
     yield ticker.last()

@@ -45,13 +45,14 @@ class Engine:
         timeline: Timeline | None = None,
         backlog: float = BACKLOG,
         isolate: bool = False,
+        marker_delay: float = 0.0,
     ) -> None:
         self.description = description
-        self.nodes = set_up(steps, description, recording, live=timeline is not None)
+        self.nodes = set_up(steps, description, recording, timeline is not None, marker_delay)
         self.finished = self._ending = False
         self._sinks = sinks
         self._timeline = timeline
-        self._ticker = Ticker(description)
+        self._ticker, self._marker_delay = Ticker(description, marker_delay), marker_delay
         self._opening: list[Chunk] | None = []
 
         self._marking = {node.name for node in self.nodes if "marker" in node.schema.variables}
@@ -71,7 +72,7 @@ class Engine:
         }
         signal = shown.schema if shown else signal_schema(description)
         outputs |= {"markers": MARKERS, "gaps": GAPS, SIGNAL: signal}
-        about = about_run(steps, description, about, live=timeline is not None)
+        about = about_run(steps, description, about, timeline is not None, marker_delay)
         for sink in sinks:
             sink.begin(outputs, about)
         self._watchers = [watch for sink in sinks if (watch := sink.watch(description))]
@@ -189,7 +190,9 @@ class Engine:
         made, near = list(self._made), 1.5 / self.description.rate
         new = [
             not any(label == own and abs(time - at) < near for at, own in made)
-            for time, label in zip(markers.time, markers.values["label"], strict=True)
+            for time, label in zip(
+                markers.time - self._marker_delay, markers.values["label"], strict=True
+            )
         ]
         return Result(markers.time[new], {key: v[new] for key, v in markers.values.items()})
 
@@ -231,7 +234,11 @@ class Engine:
 
 
 def about_run(
-    steps: Sequence[AnyStep], description: Description, about: Mapping[str, Any] | None, live: bool
+    steps: Sequence[AnyStep],
+    description: Description,
+    about: Mapping[str, Any] | None,
+    live: bool,
+    marker_delay: float,
 ) -> dict[str, Any]:
     """What sinks are told of a run. It needs no step to be set up."""
     return {
@@ -239,6 +246,7 @@ def about_run(
         "source": description.name,
         "rate": description.rate,
         "clock": "lsl" if live else "seconds from the first sample",
+        **({"marker_delay": marker_delay} if marker_delay else {}),
         "pipeline": [_settings(*named) for named in zip(steps, names_of(steps), strict=True)],
     }
 

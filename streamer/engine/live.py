@@ -11,19 +11,18 @@ from typing import Any
 
 from streamer import kernels
 from streamer.channels.corrections import Corrections
-from streamer.chunk import Piece, Source
+from streamer.chunk import Gap, Piece, Source
 from streamer.clock.merge import Joiner, Merger, merged
 from streamer.engine.backlog import Backlog
 from streamer.engine.core import BACKLOG, Engine, about_run
 from streamer.engine.scheduling import real_time
 from streamer.engine.status import Monitor
 from streamer.errors import NeurotideError, WriteError, log
-from streamer.lsl import discovery, liblsl
+from streamer.lsl import liblsl
 from streamer.lsl.chunking import Counts, Reader
-from streamer.lsl.foreign_clocks import Shifts
-from streamer.lsl.inlet import Inlet
-from streamer.lsl.marker_stream import MarkerInlet, MarkerQueue
-from streamer.lsl.signal_stream import STALL, Follower
+from streamer.lsl.roster import Roster
+from streamer.lsl.signal_stream import Follower
+from streamer.lsl.successors import STALL
 from streamer.lsl.tap import Tap
 from streamer.sink import Sink
 from streamer.step import AnyStep
@@ -33,6 +32,7 @@ _BREATH = 0.1  # the longest wait between looks at `stop`
 _GLANCE = 0.002  # the same, when other streams need their turn
 _MEANWHILE = 0.02  # between looks at the streams while steps are set up
 _TEND = 0.1
+_RINGS_HOLD = 20.0  # seconds for which a signal can wait unread for another
 _PATIENCE = 1.0  # for heavy lanes at a stop
 
 
@@ -41,6 +41,7 @@ class Live:
 
     The first of `streams` sets the rate; the others add their channels. `corrections` are keyed by
     the names in `streams`. With `own_sender`, silence is no stall: the caller does the sending.
+    With `record_all`, the `tap` gets every stream in sight.
 
     The inlets and the sinks' files open before any step is set up. What arrives meanwhile waits in
     a `Backlog`, and is analysed even if the run has been stopped by then. `ready` is the earliest
@@ -66,24 +67,32 @@ class Live:
         markers: Sequence[str] = (),
         corrections: Mapping[str, Corrections] | None = None,
         tap: Tap | None = None,
+        record_all: bool = False,
         about: Mapping[str, Any] | None = None,
         recording: Callable[[], Source] | None = None,
         own_sender: bool = False,
         ready: float = 0.0,
+        marker_delay: float = 0.0,
         ring_seconds: float | None = None,
         backlog: float = BACKLOG,
     ) -> None:
         self.stop, self.running = threading.Event(), threading.Event()
         self.expected: int | None = None
         self.failures: list[str] = []
-        self._streams = [streams] if isinstance(streams, str) else list(streams)
-        self._marker_names, self._corrections = list(markers), corrections or {}
-        self._sinks, self._tap, self._ring_seconds = sinks, tap, ring_seconds
-        self._about = partial(about_run, steps, about=about, live=True)
+        streams = [streams] if isinstance(streams, str) else streams
+        self._roster = Roster(streams, markers, corrections or {}, tap, record_all, ring_seconds)
+        self._sinks, self._tap = sinks, tap
+        self._about = partial(about_run, steps, about=about, live=True, marker_delay=marker_delay)
         self._new_engine = partial(
-            Engine, steps, sinks=sinks, about=about, recording=recording, backlog=backlog
+            Engine,
+            steps,
+            sinks=sinks,
+            about=about,
+            recording=recording,
+            backlog=backlog,
+            marker_delay=marker_delay,
         )
-        self._markers, self._monitor = MarkerQueue(), Monitor()
+        self._markers, self._monitor = self._roster.markers, Monitor()
         self._followers: list[Follower] = []
         self._engine: Engine | None = None
         self._analysed: Reader | None = None  # the first stream, as the engine has it
@@ -91,14 +100,14 @@ class Live:
         self._backlogs: deque[Backlog] = deque()  # more than one if the signal changes meanwhile
         self._inlets = contextlib.ExitStack()
         self._ours, self._ready, self._deadline = own_sender, ready, math.inf
-        self._over = self._stopped = False
+        self._begun = self._over = self._stopped = False
         self._reporting_status = threading.Lock()
 
     @property
     def state(self) -> str:
         """`starting`, `stopped`, or the state of the first stream that is not `running`."""
         states = [follower.state for follower in self._followers]
-        states = ["starting"] if self._backlogs or not states else states
+        states = states if self._begun and not self._backlogs else ["starting"]
         return (
             "stopped" if self._stopped else next((s for s in states if s != "running"), "running")
         )
@@ -114,68 +123,76 @@ class Live:
         return waiting or self.running.is_set()
 
     def run(self, duration: float | None = None, timeout: float = FIND_SECONDS) -> None:
-        """Look for the streams for `timeout` seconds, then run for `duration` or until told."""
+        """Look for the first stream for `timeout` seconds, then run for `duration` or until told.
+
+        The steps wait as long for later signals. One that comes after that sets them up anew.
+        """
         with self._housekeeping(), contextlib.ExitStack() as stack:
-            infos = discovery.find(
-                self._streams, self._marker_names, timeout, self.stop, self._ours
-            )
-            if infos is None:
-                return
-            shifts, count = Shifts(), len(self._streams)
-            listeners = [
-                MarkerInlet(name, info, self._markers, shifts, self._tap)
-                for name, info in zip(self._marker_names, infos[count:], strict=True)
-            ]
-            self._followers = [
-                self._follower(name, info, shifts)
-                for name, info in zip(self._streams, infos[:count], strict=True)
-            ]
             stack.callback(self._end_engine)
-            stack.enter_context(self._inlets)
-            for follower in self._followers:
-                self._inlets.callback(follower.close)
-            self._new_signal()
-            with self._files():
-                for listener in listeners:  # first, for a sender that waits for a signal's consumer
-                    self._inlets.callback(listener.close)
-                    listener.start()
-                for follower in reversed(self._followers):
-                    follower.start()
+            stack.enter_context(self._inlets).callback(self._close_streams)
+            if not (first := self._roster.find(timeout, self.stop, self._ours)):
+                return
+            with self._files(first):
+                self._roster.start()
                 self._deadline = monotonic() + (duration or math.inf)
+                self._gather(first, monotonic() + timeout)
                 self._catch_up()
             stack.enter_context(real_time())
             self.running.set()
             while self._follow():
                 self._catch_up()
 
-    def _follower(self, name: str, info: Any, shifts: Shifts) -> Follower:
-        open_inlet = partial(
-            Inlet,
-            shifts=shifts,
-            corrections=self._corrections.get(name),
-            seconds=self._ring_seconds,
-        )
-        follower = Follower(name, info, open_inlet, self._tap)
-        follower.changed = self._new_signal if name == self._streams[0] else _left_out
-        return follower
+    def _close_streams(self) -> None:
+        self._roster.close()
+        self.failures += self._roster.failures if self._followers else []
+        for follower in (*self._roster.arrived, *reversed(self._followers)):
+            follower.close()
 
     @contextlib.contextmanager
-    def _files(self) -> Iterator[None]:
-        """Have the sinks make their files, and let go of them if no engine comes to end them."""
+    def _files(self, first: Follower) -> Iterator[None]:
+        """Have the sinks make their files, and remove them if the run is refused."""
         try:
             for sink in self._sinks:
-                sink.prepare(self._about(self._backlogs[0].description))
+                sink.prepare(self._about(first.reader.description))
             yield
-        except BaseException as error:
+        except Exception:
             for sink in self._sinks if self._engine is None else ():
                 sink.abandon()
-                if isinstance(error, Exception):
-                    sink.withdraw()
+                sink.withdraw()
             raise
+
+    def _gather(self, first: Follower, deadline: float) -> None:
+        """Hold what the first signal sends until the others are there, or `deadline`."""
+        held = Backlog(first.reader.description, first.reader, first.counts)
+        self._enlist()
+        self._first = first.reader
+        self._send_to(held.put)
+        while self._roster.awaits_signals or self._roster.arrived:
+            if self._enlist() or len(self._followers) > 1:
+                deadline = min(deadline, monotonic() + _RINGS_HOLD)
+            if self._is_due() or monotonic() > deadline:
+                break
+            first.pump(_BREATH, patient=False)
+            self._pass_markers()
+        self._new_signal()
+        for other in self._followers[1:]:
+            while other.reader.pump(0.0):
+                pass
+        for piece in held.take():
+            self._feed(piece)
+
+    def _enlist(self) -> bool:
+        """Take over the signals that have arrived."""
+        came = bool(self._roster.arrived)
+        while self._roster.arrived:
+            follower = self._roster.arrived.popleft()
+            follower.changed = _left_out if follower.place else self._new_signal
+            self._followers = sorted([*self._followers, follower], key=lambda f: f.place)
+        return came
 
     def _new_signal(self) -> None:
         """The streams make another signal than before, which waits for an engine of its own."""
-        if self._backlogs or self._engine:
+        if self._begun:
             self._flush()
         first, *others = [follower.reader for follower in self._followers]
         rate, timeline = first.description.rate, first.clock.timeline
@@ -187,6 +204,9 @@ class Live:
                 other.feed = joiner.take
             self._merger = Merger(rate, timeline, joiners, lambda piece: self._onward(piece))
         self._backlogs.append(backlog := Backlog(description, first, self.counts))
+        if self._begun and first.clock.index:
+            backlog.put(Gap(0, first.clock.index, "before a stream that came late"))
+        self._begun = True
         self._send_to(backlog.put)
 
     def _send_to(self, feed: Callable[[Piece], None]) -> None:
@@ -205,6 +225,8 @@ class Live:
             backlog, before = self._backlogs[0], math.inf
             with self._taking_meanwhile():
                 feed = self._begin_engine(backlog)
+                while not (self._roster.ready or self._over or self.stop.wait(_GLANCE)):
+                    pass
                 while 0 < backlog.samples < before:  # for as long as the steps gain on the stream
                     before = backlog.samples
                     for piece in backlog.take():
@@ -217,13 +239,16 @@ class Live:
                 self._send_to(feed)
 
     def _begin_engine(self, backlog: Backlog) -> Callable[[Piece], None]:
-        reader, is_first = backlog.reader, self._engine is None
+        reader, is_first = backlog.reader, not (self._engine or self.running.is_set())
         self._finish(_PATIENCE)
         for follower in self._followers:
             kernels.compile_for(follower.inlet.ring.data.dtype)
         try:
             engine = self._new_engine(backlog.description, timeline=reader.clock.timeline)
         except NeurotideError as error:
+            if self._roster.awaits_signals and not self._over:
+                log.warning("%s The steps wait for the other streams.", error)
+                return lambda piece: None
             if is_first or not self._tap:
                 raise
             log.error("%s The recording goes on, with no analysis.", error)
@@ -271,6 +296,8 @@ class Live:
         try:
             if self._engine:
                 self._flush()
+            for sink in self._sinks if self._engine is None else ():
+                sink.abandon()
         finally:
             whole = self._over or (self.expected is not None and not self.stop.is_set())
             self._finish(None if whole else _PATIENCE)
@@ -309,6 +336,8 @@ class Live:
 
     def _take(self, wait: float) -> bool:
         """Give each stream a turn. True if samples of the first came."""
+        if self._roster.arrived and self._enlist():
+            self._new_signal()
         came = self._followers[0].pump(wait, patient=not self._ours)
         if self._markers:
             self._pass_markers()
@@ -352,6 +381,7 @@ class Live:
     def _report(self) -> None:
         with self._reporting_status:
             status = self._monitor.status(self.state, self._engine, self._followers)
+            status["awaited"] = self._roster.awaited
             status["markers_dropped"] = self._markers.dropped
             if self._analysed:
                 status["start"] = self._analysed.start

@@ -49,6 +49,7 @@ def set_up(
     description: Description,
     recording: Callable[[], Source] | None,
     live: bool = False,
+    marker_delay: float = 0.0,
 ) -> list[Node]:
     """Set each step up on the signal that it will see."""
     nodes: list[Node] = []
@@ -57,9 +58,11 @@ def set_up(
     source, stream = INPUT, description
     cores = cores_for_each(sum(step.heavy for step in steps) if live else 1)
     for step, name in zip(steps, names_of(steps), strict=True):
-        whole = recording and partial(_signal_at, source, list(nodes), stream, recording)
+        whole = recording and partial(
+            _signal_at, source, list(nodes), stream, recording, marker_delay
+        )
         try:
-            outcome = step.setup(Context(description, dict(upstream), whole, cores))
+            outcome = step.setup(Context(description, dict(upstream), whole, cores, marker_delay))
         except NeurotideError as error:
             raise NeurotideError(f"Step '{name}': {error}") from None
         delays[name] = step.delay + max(delays[key] for key in (source, *step.inputs))
@@ -76,7 +79,11 @@ def set_up(
 
 
 def _signal_at(
-    stage: str, nodes: list[Node], stream: Description, recording: Callable[[], Source]
+    stage: str,
+    nodes: list[Node],
+    stream: Description,
+    recording: Callable[[], Source],
+    marker_delay: float,
 ) -> Iterator[Chunk]:
     """A pass over the recording through copies of the steps that lead to `stage`."""
     needed = {stage}
@@ -84,7 +91,7 @@ def _signal_at(
         if node.name in needed:
             needed.update(node.needs)
     chain = Chain(copy.deepcopy([node for node in nodes if node.name in needed]))
-    for tick in ticks(recording(), stream):
+    for tick in ticks(recording(), stream, marker_delay):
         chain.run(tick)
         if chunk := tick.signals.get(stage):
             yield chunk

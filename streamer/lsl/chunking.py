@@ -11,7 +11,6 @@ from streamer.clock.gap_detection import Clock
 from streamer.errors import log
 from streamer.lsl import liblsl
 from streamer.lsl.inlet import Inlet
-from streamer.lsl.ring import Cursor
 from streamer.lsl.tap import Tap
 from streamer.step import LONGEST_CHUNK
 
@@ -44,8 +43,8 @@ class Reader:
         self.attach(inlet)
 
     def attach(self, inlet: Inlet) -> None:
-        """Read from this inlet, which has not started yet."""
-        self._inlet, self.cursor, self._met = inlet, Cursor(inlet.ring, inlet.scales), False
+        """Read from this inlet from now on."""
+        self._inlet, self.cursor, self._met = inlet, inlet.cursor(), False
 
     @property
     def newest(self) -> float:

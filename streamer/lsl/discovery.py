@@ -1,85 +1,125 @@
-"""Finding the streams that the user names."""
+"""The outlets in sight, and finding among them the stream that the user names."""
 
 import threading
-import time
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from time import monotonic
+from typing import Any, Self
 
-from streamer.errors import NeurotideError, listed, suggest
+from streamer.errors import NeurotideError, listed, log, suggest
+from streamer.lsl.identity import Outlet, matching
 from streamer.lsl.liblsl import load, scope
 
-_LOOK = 1.0  # a shorter look can miss outlets on this machine
+Sight = Mapping[str, Outlet]  # by uid
+
+_LOOK = 1.0  # seconds. A shorter look can miss outlets on this machine.
+_AT_ONCE = 3  # looks. Each holds ports of the range that outlets need too.
+_POLL, _FORGET = 0.04, 2.0
 
 
-def in_sight(wait: float = _LOOK) -> list[Any]:
-    """The `pylsl.StreamInfo` of every stream that answers within `wait` seconds."""
-    return sorted(load().resolve_streams(wait), key=lambda info: (info.name(), info.source_id()))
+def outlet_of(info: Any) -> Outlet:
+    """From a `pylsl.StreamInfo`."""
+
+    def text(field: Callable[[], str]) -> str:
+        try:
+            return field()
+        except UnicodeDecodeError as error:  # in a Windows code page
+            return error.object.decode("cp1252", "replace")
+
+    name, kind, source_id, host, uid = map(
+        text, (info.name, info.type, info.source_id, info.hostname, info.uid)
+    )
+    rate, numeric = info.nominal_srate(), info.channel_format() != load().cf_string
+    return Outlet(name, kind, source_id, host, uid, rate, info.channel_count(), numeric, info)
 
 
-def carries_signal(info: Any) -> bool:
-    return info.nominal_srate() > 0 and info.channel_format() != load().cf_string
+def in_sight(wait: float = _LOOK) -> list[Outlet]:
+    """Every stream that answers within `wait` seconds."""
+    outlets = map(outlet_of, load().resolve_streams(wait))
+    return sorted(outlets, key=lambda outlet: (outlet.name, outlet.source_id))
 
 
-def _answers_to(info: Any) -> list[str]:
-    name = info.name()
-    return [name, info.source_id(), f"{name}@{info.source_id()}", f"{name}@{info.type()}"]
+class Lookout:
+    """Keeps looking, in a thread that also calls `watcher` with each `sight`.
 
-
-def matching(streams: list[Any], name: str, signal: bool) -> list[Any]:
-    """The streams with this name, source id, `name@id` or `name@type`; if several, the fittest."""
-    found = [info for info in streams if name in _answers_to(info)]
-    found = [info for info in found if carries_signal(info) == signal] or found
-    brain = [info for info in found if info.type().casefold() in ("eeg", "meg")]
-    return brain if signal and brain else found
-
-
-def find(
-    signals: list[str],
-    markers: list[str],
-    timeout: float,
-    stop: threading.Event,
-    ours: bool = False,
-) -> list[Any] | None:
-    """Each signal stream, then each marker stream. None if `stop` was set first.
-
-    If the streams are `ours`, their names are source ids that no other has, and the first answer
-    will do.
+    One of liblsl's resolvers asks only every 1.75 s, so short looks overlap instead.
     """
-    wanted = [(name, True) for name in signals] + [(name, False) for name in markers]
-    deadline = time.monotonic() + timeout
-    while not stop.is_set():
-        if ours and len(wanted) == 2:
-            query = " or ".join(f"source_id='{name}'" for name, _ in wanted)
-            streams = load().resolve_bypred(query, len(wanted), _LOOK)
-        else:
-            streams = in_sight()
-        found = [matching(streams, name, kind) for name, kind in wanted]
-        if all(found):
-            chosen = [_only(name, infos) for (name, _), infos in zip(wanted, found, strict=True)]
-            if len({info.uid() for info in chosen}) < len(chosen):
-                raise NeurotideError(
-                    f"One stream is named twice among {listed([*signals, *markers])}. Name each "
-                    "once; `neurotide streams` lists them."
-                )
-            return chosen
-        if time.monotonic() >= deadline:
-            raise _not_found(wanted[found.index([])][0], streams, timeout)
-    return None
+
+    def __init__(self) -> None:
+        self.sight: Sight = {}
+        self.watcher: Callable[[Sight], None] = lambda sight: None
+        self._looked, self._closing = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._work, name="lookout", daemon=True)
+
+    def __enter__(self) -> Self:
+        load()
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def find(
+        self, words: str, timeout: float, stop: threading.Event, enough: Sequence[str] = ()
+    ) -> Outlet | None:
+        """The signal that `words` name. None if `stop` was set first.
+
+        A whole look shows whether it is the only one. It ends early once all the source ids in
+        `enough` have answered.
+        """
+        deadline, first_seen = monotonic() + timeout, 0.0
+        while not stop.wait(_POLL / 2):
+            outlets, whole = self.sight.values(), self._looked.is_set()
+            found = matching(outlets, words, signal=True)
+            if found and not first_seen:
+                first_seen = monotonic() - _LOOK * (not whole)
+            if found and enough and set(enough) <= {outlet.source_id for outlet in outlets}:
+                return only(words, found)
+            # Streams of one device appear one after another.
+            if found and whole and not enough and monotonic() - first_seen > _LOOK / 2:
+                return only(words, found)
+            if whole and monotonic() >= deadline and (enough or not found):
+                raise NeurotideError(not_found(words, outlets, timeout))
+        return None
+
+    def _work(self) -> None:
+        looks, seen, due = deque[Any](), dict[str, tuple[float, Outlet]](), 0.0
+        while not self._closing.wait(_POLL if looks else 0):
+            now = monotonic()
+            for info in (info for look in looks for info in look.results()):
+                known = seen.get(info.uid())
+                outlet = known[1] if known else outlet_of(info)
+                seen[outlet.uid] = now, outlet
+            seen = {uid: entry for uid, entry in seen.items() if now - entry[0] < _FORGET}
+            self.sight = {uid: outlet for uid, (_, outlet) in seen.items()}
+            if now >= due:
+                if len(looks) == _AT_ONCE:
+                    looks.popleft()
+                    self._looked.set()
+                looks.append(load().ContinuousResolver())
+                due = now + _LOOK / _AT_ONCE - _POLL / 2
+            try:
+                self.watcher(self.sight)
+            except Exception as error:  # one odd outlet must not end the watch over the others
+                log.debug("The lookout failed:", exc_info=error)
 
 
-def _only(name: str, infos: list[Any]) -> Any:
-    if len(infos) > 1:
-        choices = listed(f"'{i.source_id()}' ({i.type()} on {i.hostname()})" for i in infos)
+def only(words: str, outlets: Sequence[Outlet]) -> Outlet:
+    if len(outlets) > 1:
+        ordered = sorted(outlets, key=lambda outlet: outlet.source_id)
+        choices = listed(f"'{o.source_id}' ({o.type} on {o.host})" for o in ordered)
         raise NeurotideError(
-            f"{len(infos)} streams answer to '{name}'. Stop all but one, or choose by source id "
+            f"{len(outlets)} streams answer to '{words}'. Stop all but one, or choose by source id "
             f"(--source-id ID) or by type (NAME@TYPE): {choices}."
         )
-    return infos[0]
+    return outlets[0]
 
 
-def _not_found(name: str, streams: list[Any], waited: float) -> NeurotideError:
-    names = [info.name() for info in streams]
+def not_found(words: str, outlets: Iterable[Outlet], waited: float) -> str:
+    names = sorted(outlet.name for outlet in outlets)
     seen = "No stream is in sight: start the amplifier's LSL program, or `neurotide replay`."
     if names:
-        hint = suggest(name, names)
+        hint = suggest(words, names)
         seen = f"In sight: {listed(names)}. {hint if hint.startswith('Did') else ''}".strip()
-    return NeurotideError(f"Stream '{name}' was not found in {waited:g} s. {seen} {scope()}")
+    return f"Stream '{words}' was not found in {waited:g} s. {seen} {scope()}"

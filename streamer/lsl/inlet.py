@@ -4,17 +4,17 @@ import ctypes
 import math
 import threading
 import time
-from typing import Any
 
 import numpy as np
 
 from streamer.channels.corrections import Corrections
 from streamer.channels.declaration import MOST_CHANNELS, read_declaration
 from streamer.errors import NeurotideError
-from streamer.lsl import discovery, liblsl
+from streamer.lsl import liblsl
 from streamer.lsl.connection import Connection
-from streamer.lsl.foreign_clocks import Shifts
-from streamer.lsl.ring import Ring
+from streamer.lsl.foreign_clocks import Clocks
+from streamer.lsl.identity import Outlet
+from streamer.lsl.ring import Cursor, Ring
 
 MOST_VALUES = 50e6  # each second
 _RING_SECONDS, _RING_SAMPLES = 30.0, 1 << 18
@@ -34,27 +34,29 @@ class Inlet:
     The inlet's thread only fills the ring, and does so whenever the fast lane is busy. When that
     lane has nothing to do it calls `pull` itself, which saves waking a second thread for each
     chunk. `lost` turns True when the source has gone, after its last samples have reached `ring`.
+    `first_heard` and `heard` are when samples came, and readers begin at sample `first`.
     """
 
     def __init__(
         self,
-        info: Any,
-        shifts: Shifts,
+        outlet: Outlet,
+        clocks: Clocks,
         corrections: Corrections | None = None,
         seconds: float | None = None,
     ) -> None:
-        name, rate, channels = info.name(), info.nominal_srate(), info.channel_count()
-        if not discovery.carries_signal(info):
+        name, rate, channels = outlet.name, signal_rate(outlet, corrections), outlet.channels
+        if not rate:
+            or_rate = " If it is a signal that declares no rate, give that with --rate."
             raise NeurotideError(
                 f"'{name}' carries events, not a regularly sampled signal. Give it to --markers, "
-                "and the amplifier's stream to --stream."
+                f"and the amplifier's stream to --stream.{or_rate * outlet.numeric}"
             )
         if not (0 < channels <= MOST_CHANNELS and rate * channels <= MOST_VALUES):
             raise NeurotideError(
                 f"'{name}' declares {channels} channels at {rate:g} Hz. The limits are "
                 f"{MOST_CHANNELS} channels and {MOST_VALUES:g} values a second: send fewer."
             )
-        self.connection = Connection(info, liblsl.queue_seconds(rate, channels), shifts)
+        self.connection = Connection(outlet, rate, liblsl.queue_seconds(rate, channels), clocks)
         declared = read_declaration(self.connection.describe())
         declared = corrections.apply(declared) if corrections else declared
         self.description, self.scales = declared.description, declared.scales
@@ -63,7 +65,9 @@ class Inlet:
         capacity = math.ceil(seconds * rate if seconds else min(usual, _RING_SAMPLES))
         block = math.ceil(min(_PULL_SECONDS * rate, capacity / 4))
         self.ring = Ring(capacity, block, channels, self.connection.inlet.np_dtype)
-        self.lost = False
+        self.lost, self.first = False, 0
+        self.first_heard = self.heard = 0.0
+        self._is_plain = self.connection.clock.is_plain
         self._open, self._pulls = False, 0
         self._pulling, self._closing = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._stand_by, name=f"inlet {name}", daemon=True)
@@ -78,6 +82,9 @@ class Inlet:
         self.connection.open()
         self._open = True
         self._thread.start()
+
+    def cursor(self) -> Cursor:
+        return Cursor(self.ring, self.scales, self.first)
 
     def pull(self, timeout: float) -> None:
         """Move what has arrived into the ring, waiting up to `timeout` for the first sample."""
@@ -96,6 +103,7 @@ class Inlet:
         if self._open:
             self._thread.join()
             self._empty_queue()
+            self._admit(0, 0, final=True)
             self._open = False
         self.connection.inlet.close_stream()
 
@@ -105,12 +113,21 @@ class Inlet:
         most = min(most, room)
         rows, stamps = self._rows[0] + at * self._rows[1], self._stamps + 8 * at
         count = function(inlet, rows, stamps, most * channels, most, timeout, error) // channels
+        if count:
+            self.heard = time.monotonic()
+        if count and self._is_plain(self.ring.stamps.item(at + count - 1)):
+            self.ring.written += count
+        elif count or self.connection.held:
+            self._admit(at, count, final=bool(self._error.value))
         if self._error.value:
             self.lost = True
-        if count:
-            self.connection.meet(self.ring.stamps.item(at + count - 1))
-            self.ring.written += count
         return int(count)
+
+    def _admit(self, at: int, count: int, final: bool) -> None:
+        """For the first samples, and for those whose stamps must be converted."""
+        ring, self.first_heard = self.ring, self.first_heard or self.heard
+        came = ring.data[at : at + count].copy(), ring.stamps[at : at + count].copy()
+        ring.extend(*self.connection.admit(*came, final))
 
     def _stand_by(self) -> None:
         seen = self._pulls
@@ -121,9 +138,12 @@ class Inlet:
 
     def _empty_queue(self) -> None:
         # Bounded, or a sender that is faster than this loop would never let it end.
-        limit = self.ring.written + self.ring.capacity // 2
+        left = self.ring.capacity // 2
         with self._pulling:
-            while (
-                self.ring.written < limit and not self.lost and self._receive(self.ring.size, 0.0)
-            ):
-                pass
+            while left > 0 and not self.lost and (count := self._receive(self.ring.size, 0.0)):
+                left -= count
+
+
+def signal_rate(outlet: Outlet, corrections: Corrections | None) -> float:
+    """As declared; if none is, as the user gave it. Zero for a stream that is no signal."""
+    return (outlet.rate or (corrections and corrections.rate) or 0.0) * outlet.numeric

@@ -1,7 +1,9 @@
 """Loading liblsl, and keeping it to this machine."""
 
+import atexit
 import os
 import re
+import tempfile
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,6 +29,7 @@ level = -3
 _THE_LAB = "[ports]\nPortRange = 64\n[log]\nlevel = -3\n"
 _QUEUE_VALUES = 1 << 24
 
+OWN_SOURCES: set[str] = set()  # the ids under which this process sends results
 _lock = threading.Lock()
 _scope: str | None = None
 
@@ -60,21 +63,37 @@ def load(network: bool = False, hosts: Sequence[str] = ()) -> ModuleType:
         ) from error
     with _lock:
         if _scope is None:
+            _allow_int64(pylsl.lib)
             if config := own_config():
                 _scope = f"LSL follows the settings in {config}."
                 if network:
                     log.warning("%s They win over --network and --host.", _scope)
             elif network:
                 peers = ", ".join(["127.0.0.1", *hosts])
-                pylsl.set_config_content(f"{_THE_LAB}[lab]\nKnownPeers = {{{peers}}}\n")
+                _configure(pylsl, f"{_THE_LAB}[lab]\nKnownPeers = {{{peers}}}\n")
                 _scope = (
                     "LSL looks at the whole local network; for a sender behind a second adapter "
                     "or a router, name its machine with --host ADDRESS."
                 )
             else:
-                pylsl.set_config_content(THIS_MACHINE)
+                _configure(pylsl, THIS_MACHINE)
                 _scope = "LSL looks only at this machine; for a sender elsewhere, add --network."
     return pylsl
+
+
+def _configure(pylsl: ModuleType, settings: str) -> None:
+    try:
+        pylsl.set_config_content(settings)
+    except NotImplementedError:  # before 1.17.7, liblsl reads its settings only from a file
+        with tempfile.NamedTemporaryFile("w", suffix="-lsl_api.cfg", delete=False) as file:
+            file.write(settings)
+        atexit.register(Path(file.name).unlink, missing_ok=True)
+        os.environ["LSLAPICFG"] = file.name
+
+
+def _allow_int64(bindings: ModuleType) -> None:
+    """On Windows pylsl puts a stub in the place of this function, though liblsl has it."""
+    bindings.fmt2pull_chunk[bindings.cf_int64] = bindings.lib.lsl_pull_chunk_l
 
 
 def scope() -> str:

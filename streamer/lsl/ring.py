@@ -32,6 +32,14 @@ class Ring:
         at = self.written % self.size
         return at, min(self._block, self.size - at)
 
+    def extend(self, rows: NDArray[Any], stamps: Floats) -> None:
+        """Write samples that lie elsewhere."""
+        while len(stamps):
+            at, room = self.space()
+            count = min(room, len(stamps))
+            self.data[at : at + count], self.stamps[at : at + count] = rows[:count], stamps[:count]
+            rows, stamps, self.written = rows[count:], stamps[count:], self.written + count
+
 
 class Read(NamedTuple):
     skipped: int  # samples that were overwritten before they could be read
@@ -40,11 +48,11 @@ class Read(NamedTuple):
 
 
 class Cursor:
-    """One reader's place in a ring. It starts with the next sample that is written."""
+    """One reader's place in a ring. By default it starts with the next sample that is written."""
 
-    def __init__(self, ring: Ring, scales: Floats) -> None:
+    def __init__(self, ring: Ring, scales: Floats, position: int | None = None) -> None:
         self._ring, self._scales = ring, scales
-        self.position = ring.written
+        self.position = ring.written if position is None else position
 
     @property
     def waiting(self) -> int:

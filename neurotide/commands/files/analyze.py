@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from neurotide.commands.corrections import Flags, with_flags
-from neurotide.commands.options import PipelineName, Streams
+from neurotide.commands.options import MarkerDelay, PipelineName, Streams
 from neurotide.console import complain, console, say
 from streamer.errors import NeurotideError, listed
 
@@ -33,6 +33,7 @@ def analyze(
         str | None, Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
     ] = None,
     stream: Streams = None,
+    marker_delay: MarkerDelay = None,
     *,
     flags: Flags,
 ) -> None:
@@ -47,7 +48,7 @@ def analyze(
     load(steps)  # a wrong pipeline is one error, not one for each file
     found = inputs.find(files)
     work = [
-        Job(file, output / f"{name}.nc", steps, corrections, stream, Path.cwd())
+        Job(file, output / f"{name}.nc", steps, corrections, stream, Path.cwd(), marker_delay)
         for file, name in zip(found, inputs.name_outputs(found), strict=True)
     ]
     outcomes = _do(work, jobs, scheduler)

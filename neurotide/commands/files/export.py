@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from neurotide.commands.corrections import Flags, with_flags
-from neurotide.commands.options import Streams, Unjudged
+from neurotide.commands.options import MarkerDelay, Streams, Unjudged
 from neurotide.console import say
 from streamer.errors import NeurotideError
 
@@ -26,6 +26,7 @@ def export(
         ),
     ],
     stream: Streams = None,
+    marker_delay: MarkerDelay = None,
     accepted: Annotated[
         bool, Option("--accepted", help="Only the events that a review accepted or added.")
     ] = False,
@@ -42,14 +43,17 @@ def export(
             f"Judgements belong to results, and {file} is a recording. Give its .nc file."
         )
     from sim.files import read_corrected
+    from sim.recording import with_markers_moved
     from sinks.export import recording
 
     corrections = flags.parse()
     if corrections.montage or corrections.sensors is not None or corrections.bads:
         raise NeurotideError(
-            "An export takes --unit, --labels, --types and --rate. Leave out the rest."
+            "An export takes --unit, --labels, --types, --rate and --marker-delay. "
+            "Leave out the rest."
         )
-    recording.export(read_corrected(file, corrections, stream), output)
+    raw = read_corrected(file, corrections, stream)
+    recording.export(with_markers_moved(raw, marker_delay), output)
     say(f"Wrote {output}")
 
 

@@ -10,6 +10,7 @@ from neurotide.commands.options import (
     Duration,
     Hosts,
     Keys,
+    MarkerDelay,
     Network,
     PipelineName,
     Publish,
@@ -33,12 +34,17 @@ def run(
         Path | None, Option("--file", metavar="FILE", help="A recording to replay instead.")
     ] = None,
     markers: Annotated[
-        list[str] | None, Option(metavar="NAME", help="A marker stream. May be repeated.")
+        list[str] | None,
+        Option(metavar="NAME", help="A marker stream, or NAME:COLUMN. May be repeated."),
     ] = None,
     source_id: Annotated[
         str | None, Option(metavar="ID", help="Tells the first stream from others of its name.")
     ] = None,
+    marker_delay: MarkerDelay = None,
     record: Record = None,
+    record_all: Annotated[
+        bool, Option("--record-all", help="With --record, keep every other stream in sight too.")
+    ] = False,
     output: Results = None,
     publish: Publish = None,
     lsl_out: Annotated[
@@ -76,6 +82,8 @@ def run(
         raise NeurotideError(
             "--speed is for --file. A live stream sets its own pace: leave it out."
         )
+    if record_all and not record:
+        raise NeurotideError("--record-all needs a file to record to. Add --record F.xdf.")
     if osc_out and not osc:
         raise NeurotideError("--osc-out needs to know where to send. Add --osc HOST:PORT.")
     from neurotide.pipeline import load
@@ -95,8 +103,8 @@ def run(
     if file:
         from sim.recording import open_recording
 
-        recording = open_recording(file, flags.parse(), stream, duration=duration)
-        source, duration = Sender.of(recording, speed), None
+        recording = open_recording(file, flags.parse(), stream, "", duration, marker_delay)
+        source, duration, marker_delay = Sender.of(recording, speed), None, recording.marker_delay
     corrections = {} if file else flags.per_stream(streams)
     liblsl.load(network, host or ())
     curve.use(keys)
@@ -105,7 +113,9 @@ def run(
         steps=steps,
         publisher=Publisher(publish or default, network),
         corrections=corrections,
+        marker_delay=marker_delay or 0.0,
         record=record,
+        record_all=record_all,
         output=output,
         lsl_out=lsl_out or (),
         osc=(osc, osc_out or (), network) if osc else None,

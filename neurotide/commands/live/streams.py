@@ -34,14 +34,14 @@ def streams(
         return
     rows = [
         [
-            info.name(),
-            info.type(),
-            str(info.channel_count()),
-            f"{info.nominal_srate():g} Hz" if info.nominal_srate() else "events",
-            info.hostname(),
-            info.source_id(),
+            outlet.name,
+            outlet.type,
+            str(outlet.channels),
+            f"{outlet.rate:g} Hz" if outlet.rate else "events",
+            outlet.host,
+            outlet.source_id,
         ]
-        for info in discovery.in_sight(2.0 if network else 1.0)
+        for outlet in discovery.in_sight(2.0 if network else 1.0)
     ]
     if rows:
         _table(["name", "type", "channels", "rate", "host", "source id"], rows)
@@ -62,11 +62,12 @@ def _inspect(name: str, timeout: float, flags: Flags) -> None:
     from streamer.engine.bad_samples import Mender
     from streamer.lsl import discovery
     from streamer.lsl.chunking import Counts, Reader
-    from streamer.lsl.foreign_clocks import Shifts
     from streamer.lsl.inlet import Inlet
 
-    info = (discovery.find([name], [], timeout, threading.Event()) or [])[0]
-    inlet, counts, pieces = Inlet(info, Shifts(), flags.parse()), Counts(), list[object]()
+    with discovery.Lookout() as lookout:
+        outlet = lookout.find(name, timeout, threading.Event())
+    assert outlet
+    inlet, counts, pieces = Inlet(outlet, [], flags.parse()), Counts(), list[object]()
     description, reader = inlet.description, Reader(inlet, counts, None)
     reader.feed = pieces.append
     inlet.start()
@@ -101,7 +102,7 @@ def _inspect(name: str, timeout: float, flags: Flags) -> None:
         raise NeurotideError(f"'{name}' sent no sample in {_LISTEN:g} s. Start its acquisition.")
     clock = reader.clock
     say(
-        f"'{description.name}' on {info.hostname()}: {description.rate:g} Hz declared, "
+        f"'{description.name}' on {outlet.host}: {description.rate:g} Hz declared, "
         f"{clock.measured_rate:.2f} Hz measured, stamps scatter by {1e3 * clock.jitter:.2f} ms. "
         f"Received {counts.received:,}, lost {counts.lost:,}."
     )

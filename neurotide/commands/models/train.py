@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from neurotide.commands.corrections import Flags, with_flags
+from neurotide.commands.options import MarkerDelay
 from neurotide.console import check_positive, complain, say
 from streamer.errors import NeurotideError
 
@@ -50,6 +51,7 @@ def train(
         str | None,
         Option("--pipeline", metavar="PIPELINE", help="Apply its steps before `decode` first."),
     ] = None,
+    marker_delay: MarkerDelay = None,
     *,
     flags: Flags,
 ) -> None:
@@ -72,7 +74,7 @@ def train(
     from sim.recording import open_recording
 
     before = list(takewhile(lambda step: step.use != "decode", load(pipeline) if pipeline else []))
-    recordings = [open_recording(file, flags.parse()) for file in files]
+    recordings = [open_recording(file, flags.parse(), marker_delay=marker_delay) for file in files]
     trained = training.train(recordings, before, training.Gather(**settings))
     _show(trained)
     if output is None:

@@ -1,8 +1,10 @@
 """XDF: the signal streams on the samples of the first, and the other streams as markers."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
 from xml.etree import ElementTree
@@ -11,39 +13,30 @@ import numpy as np
 
 from sim.info import READY
 from sim.readers.contents import Contents, Note, check_markers, check_rate
+from sim.readers.xdf.choice import choose
 from sim.readers.xdf.scan import Stream, scan
 from sim.readers.xdf.signal import Signal
-from streamer.channels.declaration import UNDERSTOOD, Declaration, interpret
-from streamer.channels.labels import BRAIN_TYPES, VOLTAGE_TYPES, type_named
+from streamer.channels.declaration import UNDERSTOOD, Declaration, column_names, interpret
 from streamer.chunk import Floats
 from streamer.clock.merge import interpolator, merged
-from streamer.encoding.xdf import GAPS_TYPE, READY_TYPE, RECORDING_VERSION
-from streamer.errors import NeurotideError, listed, log, suggest
-from streamer.lsl.marker_stream import Labeller
+from streamer.clock.stamp_units import UNITS, unit_of_signal, unit_on_clock
+from streamer.encoding.xdf import GAPS_TYPE, READY_TYPE, RECORDING_VERSION, SIGNAL
+from streamer.errors import NeurotideError, log
+from streamer.events.rules import Event, EventRules, is_event_type
 
 
 def open_xdf(path: Path, names: Sequence[str], rate: float | None) -> Contents:
-    """`rate` is that of the first stream.
-
-    By default the streams are all that a neurotide run had, or else the EEG or MEG stream with the
-    most channels and every other electrode stream.
-    """
+    """`names` are as `choose` takes them, and `rate` is that of the first signal."""
     with path.open("rb") as file:
         header, streams = scan(path, file)
         ours = _is_ours(path, header)
-        for stream in streams:  # a signal whose sender declared no rate
-            wanted = stream.name == names[0] if names else type_named(stream.type) in BRAIN_TYPES
-            if wanted and not stream.rate and stream.dtype != object and len(stream.blocks):
-                if not rate and (names or not any(other.is_signal for other in streams)):
-                    raise NeurotideError(
-                        f"'{stream.name}' in {path} declares no rate. Give it with --rate."
-                    )
-                stream.rate = rate or 0.0
-        signals: list[Signal] = []
-        for stream in _choose(path, streams, names, ours):
-            noted = _noted_gaps(file, streams, stream) if ours else None
+        chosen, signals = choose(path, streams, names, rate), list[Signal]()
+        for stream in (*chosen.signals, *chosen.markers):
+            _find_unit(file, stream)
+        for stream in chosen.signals:
+            noted = _noted_gaps(file, streams, stream) if stream.use == SIGNAL else None
             signals.append(Signal(stream, file, noted, None if signals else rate))
-        notes = _markers(path, file, streams, signals[0])
+        notes = _markers(path, file, chosen.markers, signals[0])
         notes += _ready(file, streams, signals[0].stream)
     for signal in signals:
         if not len(signal.stream.offsets):
@@ -53,7 +46,8 @@ def open_xdf(path: Path, names: Sequence[str], rate: float | None) -> Contents:
         first.measured_rate and not ours
     ):  # a run has said so itself, and may have been a fast replay
         check_rate(path, first.description.rate, first.measured_rate)
-    return Contents(_declaration(signals), _Merged(path, signals), first.axis, notes)
+    delay = json.loads(header.findtext(f"{UNDERSTOOD}/settings") or "{}").get("marker_delay", 0.0)
+    return Contents(_declaration(signals), _Merged(path, signals), first.axis, notes, None, delay)
 
 
 def _declaration(signals: list[Signal]) -> Declaration:
@@ -96,32 +90,16 @@ def _is_ours(path: Path, header: ElementTree.Element) -> bool:
     return version is not None
 
 
-def _choose(path: Path, streams: list[Stream], names: Sequence[str], ours: bool) -> list[Stream]:
-    signals: dict[str, Stream] = {}
-    for stream in streams:
-        if stream.is_signal and len(stream.blocks):
-            repeats = sum(other.name == stream.name for other in signals.values())
-            signals[f"{stream.name}#{repeats + 1}" if repeats else stream.name] = stream
-    if not signals:
-        raise NeurotideError(f"{path} holds no regularly sampled stream with samples in it.")
-    for name in names:
-        if name not in signals:
-            raise NeurotideError(f"{path} has no signal '{name}'. {suggest(name, signals)}")
-    if names:
-        return [signals[name] for name in names]
-    if ours:
-        # The run's first stream is started last; one that came back changed is another signal.
-        firsts = {stream.name: stream for stream in reversed(signals.values())}
-        chosen = sorted(firsts.values(), key=lambda stream: -stream.id)
-    else:
-        kinds = {stream.id: type_named(stream.type) for stream in signals.values()}
-        ranked = sorted(
-            signals.values(), key=lambda s: (kinds[s.id] not in BRAIN_TYPES, -s.channels)
-        )
-        chosen = ranked[:1] + [s for s in ranked[1:] if kinds[s.id] in BRAIN_TYPES | VOLTAGE_TYPES]
-    if left := [name for name, stream in signals.items() if stream not in chosen]:
-        log.warning("%s also holds %s. Choose with --stream NAME.", path.name, listed(left))
-    return chosen
+def _find_unit(file: BinaryIO, stream: Stream) -> None:
+    """Of its stamps: by their pace, or by the clock that its offsets were measured on."""
+    stamps = np.concatenate([stamps for _, _, stamps in islice(stream.each(file), 16)])
+    if stream.is_signal and stream.rate and not is_event_type(stream.type):
+        stream.unit = unit_of_signal(stamps, stream.rate)
+    if stream.unit == 1 and stream.offsets:
+        clock = stream.offsets[max(0, stream.blocks["offsets"][0] - 1)][0]
+        stream.unit = unit_on_clock(stamps[0], clock, min(10.0, abs(clock) / 10)) or 1.0
+    if stream.unit != 1:
+        log.warning("'%s' is stamped in %s, which are converted.", stream.name, UNITS[stream.unit])
 
 
 def _noted_gaps(file: BinaryIO, streams: list[Stream], of: Stream) -> list[tuple[int, int]] | None:
@@ -140,25 +118,18 @@ def _ready(file: BinaryIO, streams: list[Stream], of: Stream) -> list[Note]:
     return [Note(index, 0.0, READY) for number, index in rows if number == of.id][:1]
 
 
-def _markers(path: Path, file: BinaryIO, streams: list[Stream], signal: Signal) -> list[Note]:
-    times, labels = [], []
-    for stream in streams:
-        if stream.is_signal or stream.type in (GAPS_TYPE, READY_TYPE):
-            continue
-        count = int(stream.blocks["samples"].sum())
-        named = "marker" in stream.type.casefold() or type_named(stream.type) == "stim"
-        if stream.dtype != object and not named and count > max(1000, signal.axis.stored / 20):
-            log.warning(
-                "%s: '%s' has no regular rate, and too many samples for markers. It is left out.",
-                *(path.name, stream.name),
-            )
-            continue
-        label_of = Labeller(stream.rate)
+def _markers(
+    path: Path, file: BinaryIO, streams: dict[Stream, str | None], signal: Signal
+) -> list[Note]:
+    events: list[Event] = []
+    for stream, column in streams.items():
+        names = column_names(stream.xml, stream.channels)
+        rules = EventRules(stream.name, stream.type, stream.rate, names, column)
         for block, rows, stamps in stream.each(file):
-            for row, stamp in zip(rows, stamps.tolist(), strict=True):
-                if (label := label_of(row, stamp)) is not None:
-                    times.append(stamp + stream.offset(block, stamp))
-                    labels.append(label)
-            check_markers(path, len(labels))
-    indices = signal.index_at(np.array(times)).tolist()
-    return [Note(index, 0.0, label) for index, label in zip(indices, labels, strict=True)]
+            if rules.measurements:
+                break
+            events += rules.take(rows, [at + stream.offset(block, at) for at in stamps.tolist()])
+            check_markers(path, len(events))
+        events += rules.flush()
+    indices = signal.index_at(np.array([time for time, _ in events])).tolist()
+    return [Note(index, 0.0, label) for index, (_, label) in zip(indices, events, strict=True)]

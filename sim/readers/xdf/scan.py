@@ -10,10 +10,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from streamer.channels.declaration import MOST_CHANNELS, parse_xml
+from streamer.channels.declaration import MOST_CHANNELS, UNDERSTOOD, parse_xml
 from streamer.chunk import Floats
-from streamer.encoding.xdf import BOUNDARY_MARK, MAGIC, Tag
+from streamer.encoding.xdf import BOUNDARY_MARK, MAGIC, ROLE, SIGNAL, Tag
 from streamer.errors import NeurotideError, log
+from streamer.lsl.identity import Outlet
 
 _TYPES = {
     "float32": "<f4", "double64": "<f8", "int8": "i1", "int16": "<i2", "int32": "<i4",
@@ -24,6 +25,7 @@ _TYPES = {
 # clock offsets of its stream precede it. A day's recording has 200,000, so they are kept packed.
 _BLOCK = np.dtype([(name, "i8") for name in ("at", "size", "samples", "offsets")])
 Block = Any
+_NAMES = ("name", "type", "source_id", "hostname", "uid")
 
 
 @dataclass(eq=False)
@@ -35,6 +37,11 @@ class Stream:
     channels: int
     rate: float
     dtype: np.dtype[Any]
+    outlet: Outlet
+    use: str = ""  # in a recording of ours: what the run took it for, and as which `place`
+    place: int = 0
+    column: str | None = None
+    unit: float = 1.0  # the seconds in one unit of its stamps
     packed: "array[int]" = field(default_factory=lambda: array("q"))
     offsets: list[tuple[float, float]] = field(default_factory=list)  # when, and how much
 
@@ -44,7 +51,8 @@ class Stream:
 
     @property
     def is_signal(self) -> bool:
-        return self.rate > 0 and self.dtype != object and self.type.casefold() != "markers"
+        sampled = self.rate > 0 and self.dtype != object and self.type.casefold() != "markers"
+        return sampled or self.use == SIGNAL
 
     def offset(self, block: Block, stamp: float) -> float:
         """The clock offset for a stamp. After a clock was reset, that is the next in the file."""
@@ -63,11 +71,11 @@ class Stream:
             layout = [("size", "u1"), ("stamp", "<f8"), ("values", self.dtype, (self.channels,))]
             packed = np.frombuffer(content, layout)
             if (packed["size"] == 8).all():
-                return packed["values"], packed["stamp"].astype(float)
+                return packed["values"], packed["stamp"] * self.unit
         cells, stamps, at, period = [], [], 0, 1 / self.rate if self.rate else 0.0
         for _ in range(count):
             if content[at] == 8:
-                previous, at = struct.unpack_from("<d", content, at + 1)[0], at + 9
+                previous, at = struct.unpack_from("<d", content, at + 1)[0] * self.unit, at + 9
             elif content[at] == 0:
                 previous, at = previous + period, at + 1
             else:
@@ -125,13 +133,19 @@ def _take(
     (number,) = struct.unpack_from("<I", start)
     if tag == Tag.STREAM_HEADER:
         xml = _text(file, at + 4, size - 4)
-        info = {child.tag: (child.text or "").strip() for child in parse_xml(xml)}
-        channels, rate = int(info["channel_count"]), float(info["nominal_srate"])
+        root = parse_xml(xml)
+        info = {child.tag: (child.text or "").strip() for child in root}
+        channels, rate = int(info["channel_count"]), float(info["nominal_srate"].replace(",", "."))
         if not (0 < channels <= MOST_CHANNELS and (rate == 0 or 1e-3 <= rate <= 1e7)):
             raise ValueError("an impossible stream")
         dtype = np.dtype(_TYPES[info["channel_format"]])
-        name, kind = info.get("name", ""), info.get("type", "")
-        streams[number] = Stream(number, xml, name, kind, channels, rate, dtype)
+        name, kind, source_id, host, uid = (info.get(key, "") for key in _NAMES)
+        outlet = Outlet(name, kind, source_id, host, uid, rate, channels, dtype.kind != "O")
+        stream = streams[number] = Stream(number, xml, name, kind, channels, rate, dtype, outlet)
+        understood = root.find(f"desc/{UNDERSTOOD}/rate") is not None  # all that version 1 tells
+        stream.use = root.findtext(f"desc/{ROLE}/use") or SIGNAL * understood
+        stream.place = int(root.findtext(f"desc/{ROLE}/place") or -number)
+        stream.column = root.findtext(f"desc/{ROLE}/column") or None
     elif tag == Tag.CLOCK_OFFSET:
         file.seek(at + 4)
         if np.isfinite(pair := struct.unpack("<dd", file.read(16))).all():

@@ -1,5 +1,6 @@
 """A run whose terminal, reader or disk goes away."""
 
+import errno
 import os
 import signal
 import subprocess
@@ -7,11 +8,13 @@ import sys
 import threading
 from contextlib import contextmanager
 
+import numba
 import pytest
 import pyxdf
 import xarray as xr
 
 from neurotide.runs.ending import steady_output, stop_on_interrupt
+from streamer import kernels
 from tests.outlets import Amplifier
 from tests.support import COMMAND, FREE, wait_until
 
@@ -87,6 +90,19 @@ def test_a_disk_that_fills_under_both_files_is_reported_once_for_each(tmp_path):
     assert {"r.xdf" in line for line in said} == {True, False}
     assert "too large" not in rest and "Traceback" not in rest and "r.nc is incomplete" in rest
     assert held(tmp_path) == (500, 500, False, False)
+
+
+def test_a_full_disk_does_not_keep_code_from_compiling(monkeypatch):
+    def full(*_):
+        tried.append(True)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def twice(value):
+        return 2 * value
+
+    tried = []
+    monkeypatch.setattr(kernels, "_save", full)
+    assert numba.njit(cache=True)(twice)(2) == 4 and tried
 
 
 def test_printing_does_not_wait_for_a_reader_that_does_not_read(monkeypatch):

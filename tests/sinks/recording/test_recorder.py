@@ -19,7 +19,6 @@ from streamer.channels.corrections import Corrections
 from tests.outlets import PASS, Amplifier, Keeper, marker_outlet
 from tests.support import FREE, assert_same, make_raw, read_until, running, started, wait_until
 
-RELEASED = Path(__file__).parent / "recording-format-1.xdf"
 AWKWARD = ["<b>&amp;</b> ]]>", "tab\there\nand a line", "=1+1, ü", "x" * 300]
 PIPELINE = [*PASS, {"use": "filter", "highpass": 1}, {"use": "bands"}]
 SENT = np.r_[:1500, 1750:3000]
@@ -82,8 +81,9 @@ def test_analyze_on_the_recording_gives_what_the_run_gave(session):
     np.testing.assert_allclose(again["markers"]["time"], [2, 3, 4, 5, 9], atol=0.002)
 
 
-def test_a_released_recording_opens_whole():
-    raw = neurotide.read(RELEASED)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_recording_opens_whole(version):
+    raw = neurotide.read(Path(__file__).parent / f"recording-format-{version}.xdf")
     expected = np.zeros(3000)
     expected[SENT] = SENT * 0.5e-6
     np.testing.assert_allclose(raw.get_data(), [expected, expected])

@@ -1,9 +1,11 @@
 """The live path, from plain pylsl outlets."""
 
 import json
+import os
 import threading
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from neurotide.pipeline import load
 from sinks.results.netcdf_file import ResultsFile
 from sinks.zeromq.address import ANY_FREE_PORT
 from sinks.zeromq.publisher import Publisher
+from streamer.channels.corrections import Corrections
 from streamer.engine.live import Live
 from streamer.lsl import liblsl
 from streamer.result import Schema
@@ -110,7 +113,7 @@ def test_a_stream_stalls_goes_returns_and_changes(tmp_path):
 
         del amplifier
         wait_until(lambda: live.state == "reconnecting")
-        amplifier = Amplifier(name, origin=origin, source_id="another")
+        amplifier = Amplifier(name, origin=origin)
         wait_until(lambda: live.state == "running")
         amplifier.push(range(1000, 1200))
         wait_until(lambda: live.counts.received == 800 and live.counts.gaps)
@@ -169,6 +172,28 @@ def test_a_stream_that_is_absent_ambiguous_or_no_signal_is_explained():
         with pytest.raises(NeurotideError, match=message):
             Live(load(PASS), asked, []).run(timeout=0.1)
     del twins
+
+
+def test_an_older_liblsl_gets_its_settings_from_a_file(monkeypatch):
+    def missing(content):
+        raise NotImplementedError
+
+    monkeypatch.setattr(pylsl, "set_config_content", missing)
+    monkeypatch.setattr(liblsl, "own_config", lambda: None)
+    monkeypatch.setattr(liblsl, "_scope", None)
+    monkeypatch.setenv("LSLAPICFG", before := os.environ["LSLAPICFG"])
+    assert "only at this machine" in liblsl.scope() and os.environ["LSLAPICFG"] != before
+    assert Path(os.environ["LSLAPICFG"]).read_text() == liblsl.THIS_MACHINE
+
+
+def test_a_stream_of_no_known_type_is_told_how_to_become_eeg():
+    name = unique()
+    _outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "signal", 2, 250, "float32", name))
+    with pytest.raises(NeurotideError, match="--types eeg"):
+        Live(load([{"use": "pick"}]), name, []).run()
+    as_eeg = {name: Corrections(types={"": "eeg"})}
+    with running([{"use": "pick"}], name, [], corrections=as_eeg) as live:
+        assert live.running.is_set()
 
 
 def test_a_config_that_is_not_there_is_refused(monkeypatch, tmp_path):

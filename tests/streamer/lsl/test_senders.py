@@ -1,5 +1,6 @@
 """What real senders declare, and the faults that they have, each through a real outlet."""
 
+import itertools
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -17,9 +18,9 @@ from sim.recording import Recording
 from sim.replay import Replay
 from sim.senders import SENDERS
 from streamer.channels.declaration import read_declaration
-from streamer.lsl.foreign_clocks import Shifts
+from streamer.lsl import subscription
+from streamer.lsl.discovery import outlet_of as seen
 from streamer.lsl.inlet import Inlet
-from streamer.lsl.marker_stream import MarkerInlet, MarkerQueue
 from streamer.lsl.ring import Cursor
 from tests.outlets import PASS, Amplifier, Keeper, marker_outlet, pylsl
 from tests.support import cli, make_raw, running, unique, wait_until
@@ -238,15 +239,19 @@ def test_markers_stay_within_a_sample_over_an_hour_of_drift():
     assert live.counts.gaps == 0 and np.abs(errors).max() < 1e-3
 
 
-def test_a_silent_marker_stream_takes_no_memory_in_an_hour_of_polls():
+def test_a_silent_marker_stream_takes_no_memory_in_half_an_hour_of_polls(monkeypatch):
     name, _outlet = marker_outlet("string")
     (info,) = pylsl.resolve_byprop("source_id", name, timeout=30)
-    listener = MarkerInlet(name, info, MarkerQueue(), Shifts(), None)
-    listener._open()
-    listener._pull(0.0)
+    polls, take = itertools.count(), subscription.Subscription._take
+    monkeypatch.setattr(subscription, "_WAIT", 0.0)
+    monkeypatch.setattr(
+        subscription.Subscription, "_take", lambda *a, **k: [next(polls), take(*a, **k)]
+    )
+    listener = subscription.Subscription(seen(info), [], None, lambda time, label: None)
+    wait_until(lambda: listener.ready)
     tracemalloc.start()
-    for _ in range(36_000):
-        listener._pull(0.0)
+    start = next(polls)
+    wait_until(lambda: next(polls) > start + 36_000, 90)
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     listener.close()
@@ -274,7 +279,7 @@ def test_a_hundred_starts_and_stops_each_deliver_and_leave_no_thread():
         amplifier = Amplifier()
         (info,) = pylsl.resolve_byprop("source_id", amplifier.name, timeout=30)
         for lap in range(5):
-            inlet = Inlet(info, Shifts(), seconds=1.0)
+            inlet = Inlet(seen(info), [], seconds=1.0)
             cursor = Cursor(inlet.ring, np.ones(2))
             inlet.start()
             amplifier.push([lap])
@@ -290,7 +295,7 @@ def test_a_hundred_starts_and_stops_each_deliver_and_leave_no_thread():
 @pytest.mark.parametrize(("channels", "rate"), [(5000, 100), (1000, 1e6)])
 def test_a_stream_past_the_limits_is_refused(channels, rate):
     with pytest.raises(NeurotideError, match="The limits are 4096 channels"):
-        Inlet(pylsl.StreamInfo("huge", "EEG", channels, rate, "float32", "huge"), Shifts())
+        Inlet(seen(pylsl.StreamInfo("huge", "EEG", channels, rate, "float32", "huge")), [])
 
 
 HEADER = (

@@ -1,0 +1,1 @@
+"""From markers to what a photodiode or a microphone picked up."""
