@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench windows
 
 demo: .venv/.product
 	$(BIN)/neurotide demo $(ARGS)
@@ -18,6 +18,9 @@ lint: .venv/.dev
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+windows: | $(BIN)/pip
+	tests/windows/run.sh $(BIN)/python .venv/windows $(ARGS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
