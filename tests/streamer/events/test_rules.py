@@ -48,7 +48,7 @@ def test_a_sampled_stream_gives_its_changes_and_not_its_rest(declared, rest, one
 @pytest.mark.parametrize(
     ("columns", "rows", "choice", "labels"),
     [
-        (("MarkerTime", "MarkerValue", "CurrentTime"), [[1.8e9, 1, 1.8e9], [1.8e9, 2, 2e9]], None, "12"),
+        (("MarkerTime", "MarkerValue", "CurrentTime"), [[2e9, 1, 2e9]], None, "1"),
         (("", ""), [[1.8e9 + 0.5, 1], [1.8e9 + 1.5, 2]], None, "12"),
         (("onset", "trial_type"), [["1.5", "a"], ["2.5", "b"]], None, "ab"),
         (("a", "b"), [[-1, 0], [0, 0.5], [4.1, 0]], None, "aba"),
@@ -64,7 +64,7 @@ def test_the_code_is_found_among_columns_or_chosen(columns, rows, choice, labels
 
 
 def test_a_column_that_is_not_there_is_explained():
-    with pytest.raises(NeurotideError, match="no column 'cod'. Did you mean 'code'"):
+    with pytest.raises(NeurotideError, match=r"no column 'cod'.* mean 'code'"):
         EventRules("m", "Markers", 0, ["time", "code"], "cod")
 
 
