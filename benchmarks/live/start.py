@@ -1,13 +1,18 @@
-"""How soon the command answers, once its kernels and lead fields are cached."""
+"""How soon the command answers with its caches filled, and records with them empty."""
 
+import os
+import secrets
 import socket
 import subprocess
 import sys
 import time
 
+import numpy as np
 import zmq
 
-from benchmarks._common import best_time, table
+from benchmarks._common import SCRATCH, best_time, table
+from sim.scenarios._parts.eeg import CAP_32
+from streamer.lsl import liblsl
 
 COMMAND = [sys.executable, "-m", "neurotide"]
 
@@ -29,6 +34,27 @@ def first_result(scenario):
     return time.perf_counter() - began
 
 
+def first_sample():
+    """Seconds from the start of `run all --record` until the file holds a sample."""
+    pylsl, name = liblsl.load(), secrets.token_hex(4)
+    info = pylsl.StreamInfo(name, "EEG", len(CAP_32), 250, "float32", name)
+    info.set_channel_labels(list(CAP_32))
+    outlet, path = pylsl.StreamOutlet(info), SCRATCH / f"{name}.xdf"
+    empty = dict.fromkeys(["NUMBA_CACHE_DIR", "NEUROTIDE_CACHE"], str(SCRATCH / name))
+    command = [*COMMAND, "run", "all", "--stream", name, "--publish", "127.0.0.1:*"]
+    command += ["--record", str(path), "-o", str(path.with_suffix(".nc"))]
+    rows, began = np.full((5, len(CAP_32)), 12.5, "f4"), time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, env=os.environ | empty, **quiet) as run:
+        while not (path.exists() and rows[0].tobytes() in path.read_bytes()):
+            if run.poll() is not None:
+                sys.exit("`run all` recorded nothing")
+            outlet.push_chunk(rows)
+            time.sleep(0.02)
+        run.kill()
+        return time.perf_counter() - began
+
+
 def main():
     def until_exit(*command):
         return best_time(lambda: subprocess.run(command, stdout=subprocess.DEVNULL, check=True))
@@ -43,6 +69,12 @@ def main():
     base = next(iter(times.values()))
     rows = [[name, f"{seconds:.2f}", f"{seconds / base:.1f}×"] for name, seconds in times.items()]
     table("A second start", ["", "seconds", "to the import"], rows)
+    imports = until_exit(sys.executable, "-c", "import scipy.signal, mne.io")
+    rows = [
+        ["Python imports SciPy's `signal` and MNE's `io`", f"{imports:.2f}"],
+        ["`run all --record` has a sample on disk", f"{max(first_sample() for _ in range(3)):.2f}"],
+    ]
+    table("A first start, the slowest of three", ["", "seconds"], rows)
 
 
 if __name__ == "__main__":

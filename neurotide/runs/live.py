@@ -24,6 +24,7 @@ from streamer.channels.description import Description
 from streamer.chunk import Source
 from streamer.engine.live import FIND_SECONDS, Live
 from streamer.errors import NeurotideError, log
+from streamer.lsl.discovery import Lookout
 from streamer.result import Result
 from streamer.sink import Sink
 from streamer.step import AnyStep
@@ -78,6 +79,7 @@ class Session:
     marker_delay: float = 0.0
     record: Path | None = None
     record_all: bool = False
+    lookout: Lookout | None = None
     output: Path | None = None
     lsl_out: Sequence[str] = ()
     osc: tuple[str, Sequence[str], bool] | None = None  # the arguments of `OscOut`
@@ -128,6 +130,7 @@ class Session:
             corrections=self.corrections,
             tap=self._recorder,
             record_all=self.record_all,
+            lookout=self.lookout,
             about=about,
             marker_delay=self.marker_delay,
         )

@@ -20,6 +20,7 @@ from streamer.engine.status import Monitor
 from streamer.errors import NeurotideError, WriteError, log
 from streamer.lsl import liblsl
 from streamer.lsl.chunking import Counts, Reader
+from streamer.lsl.discovery import Lookout
 from streamer.lsl.roster import Roster
 from streamer.lsl.signal_stream import Follower
 from streamer.lsl.successors import STALL
@@ -41,7 +42,7 @@ class Live:
 
     The first of `streams` sets the rate; the others add their channels. `corrections` are keyed by
     the names in `streams`. With `own_sender`, silence is no stall: the caller does the sending.
-    With `record_all`, the `tap` gets every stream in sight.
+    With `record_all`, the `tap` gets every stream in sight. A `lookout` may have a head start.
 
     The inlets and the sinks' files open before any step is set up. What arrives meanwhile waits in
     a `Backlog`, and is analysed even if the run has been stopped by then. `ready` is the earliest
@@ -68,6 +69,7 @@ class Live:
         corrections: Mapping[str, Corrections] | None = None,
         tap: Tap | None = None,
         record_all: bool = False,
+        lookout: Lookout | None = None,
         about: Mapping[str, Any] | None = None,
         recording: Callable[[], Source] | None = None,
         own_sender: bool = False,
@@ -80,7 +82,9 @@ class Live:
         self.expected: int | None = None
         self.failures: list[str] = []
         streams = [streams] if isinstance(streams, str) else streams
-        self._roster = Roster(streams, markers, corrections or {}, tap, record_all, ring_seconds)
+        self._roster = Roster(
+            streams, markers, corrections or {}, tap, record_all, ring_seconds, lookout or Lookout()
+        )
         self._sinks, self._tap = sinks, tap
         self._about = partial(about_run, steps, about=about, live=True, marker_delay=marker_delay)
         self._new_engine = partial(

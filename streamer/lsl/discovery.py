@@ -14,7 +14,7 @@ Sight = Mapping[str, Outlet]  # by uid
 
 _LOOK = 1.0  # seconds. A shorter look can miss outlets on this machine.
 _AT_ONCE = 3  # looks. Each holds ports of the range that outlets need too.
-_POLL, _FORGET = 0.04, 2.0
+_POLL, _FORGET = 0.08, 2.0
 
 
 def outlet_of(info: Any) -> Outlet:
@@ -52,8 +52,10 @@ class Lookout:
         self._thread = threading.Thread(target=self._work, name="lookout", daemon=True)
 
     def __enter__(self) -> Self:
+        """It may have begun already."""
         load()
-        self._thread.start()
+        if self._thread.ident is None:
+            self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -69,7 +71,7 @@ class Lookout:
         `enough` have answered.
         """
         deadline, first_seen = monotonic() + timeout, 0.0
-        while not stop.wait(_POLL / 2):
+        while not stop.wait(_POLL / 4):
             outlets, whole = self.sight.values(), self._looked.is_set()
             found = matching(outlets, words, signal=True)
             if found and not first_seen:

@@ -55,13 +55,14 @@ class Roster:
         tap: Tap | None,
         everything: bool,
         ring_seconds: float | None,
+        lookout: Lookout,
     ) -> None:
         if len(set(signals)) < len(signals) or len(set(markers)) < len(markers):
             raise _named_twice([*signals, *markers])
         self.markers, self.arrived = MarkerQueue(), deque[Follower]()
         self._signals, self._marker_words = list(signals), list(markers)
         self._corrections, self._tap, self._ring_seconds = corrections, tap, ring_seconds
-        self._everything, self._lookout, self._clocks = everything, Lookout(), Clocks()
+        self._everything, self._lookout, self._clocks = everything, lookout, Clocks()
         self._wanted = [_Wanted(words, place) for place, words in enumerate(signals)]
         self._wanted += [_Wanted(words, None) for words in markers]
         self._followers: list[Follower] = []

@@ -86,40 +86,50 @@ def run(
         raise NeurotideError("--record-all needs a file to record to. Add --record F.xdf.")
     if osc_out and not osc:
         raise NeurotideError("--osc-out needs to know where to send. Add --osc HOST:PORT.")
-    from neurotide.pipeline import load
-    from neurotide.runs.live import Sender, Session
-    from sinks.viewer.probe import why_no_window
-    from sinks.zeromq import keys as curve
-    from sinks.zeromq.address import DEFAULT_ADDRESS
-    from sinks.zeromq.publisher import Publisher
     from streamer.lsl import liblsl
+    from streamer.lsl.discovery import Lookout
 
-    steps = load(pipeline)
-    if display and not any(step.use == "feedback" for step in steps):
-        raise NeurotideError("--display shows a `feedback` step. Add one, or leave the flag out.")
-    if display and (reason := why_no_window()):
-        raise NeurotideError(f"The participant's screen cannot open, because {reason}")
-    source: list[str] | Sender = streams
-    if file:
-        from sim.recording import open_recording
-
-        recording = open_recording(file, flags.parse(), stream, "", duration, marker_delay)
-        source, duration, marker_delay = Sender.of(recording, speed), None, recording.marker_delay
-    corrections = {} if file else flags.per_stream(streams)
     liblsl.load(network, host or ())
-    curve.use(keys)
-    default = DEFAULT_ADDRESS.replace("127.0.0.1", "0.0.0.0") if network else DEFAULT_ADDRESS
-    session = Session(
-        steps=steps,
-        publisher=Publisher(publish or default, network),
-        corrections=corrections,
-        marker_delay=marker_delay or 0.0,
-        record=record,
-        record_all=record_all,
-        output=output,
-        lsl_out=lsl_out or (),
-        osc=(osc, osc_out or (), network) if osc else None,
-        window=view,
-        display=() if display else None,
-    )
-    session.run(source, markers or (), duration, timeout)
+    with Lookout() as lookout:  # while the rest is imported, so that recording begins sooner
+        from neurotide.pipeline import load
+        from neurotide.runs.live import Sender, Session
+        from sinks.viewer.probe import why_no_window
+        from sinks.zeromq import keys as curve
+        from sinks.zeromq.address import DEFAULT_ADDRESS
+        from sinks.zeromq.publisher import Publisher
+
+        steps = load(pipeline)
+        if display and not any(step.use == "feedback" for step in steps):
+            raise NeurotideError(
+                "--display shows a `feedback` step. Add one, or leave the flag out."
+            )
+        if display and (reason := why_no_window()):
+            raise NeurotideError(f"The participant's screen cannot open, because {reason}")
+        source: list[str] | Sender = streams
+        if file:
+            from sim.recording import open_recording
+
+            recording = open_recording(file, flags.parse(), stream, "", duration, marker_delay)
+            source, duration, marker_delay = (
+                Sender.of(recording, speed),
+                None,
+                recording.marker_delay,
+            )
+        corrections = {} if file else flags.per_stream(streams)
+        curve.use(keys)
+        default = DEFAULT_ADDRESS.replace("127.0.0.1", "0.0.0.0") if network else DEFAULT_ADDRESS
+        session = Session(
+            steps=steps,
+            publisher=Publisher(publish or default, network),
+            corrections=corrections,
+            marker_delay=marker_delay or 0.0,
+            record=record,
+            record_all=record_all,
+            lookout=lookout,
+            output=output,
+            lsl_out=lsl_out or (),
+            osc=(osc, osc_out or (), network) if osc else None,
+            window=view,
+            display=() if display else None,
+        )
+        session.run(source, markers or (), duration, timeout)
