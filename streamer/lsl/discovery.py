@@ -1,5 +1,6 @@
 """The outlets in sight, and finding among them the stream that the user names."""
 
+import math
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -14,7 +15,7 @@ Sight = Mapping[str, Outlet]  # by uid
 
 _LOOK = 1.0  # seconds. A shorter look can miss outlets on this machine.
 _AT_ONCE = 3  # looks. Each holds ports of the range that outlets need too.
-_POLL, _FORGET = 0.08, 2.0
+_POLL, _SETTLE, _FORGET = 0.08, 0.4, 2.0
 
 
 def outlet_of(info: Any) -> Outlet:
@@ -47,6 +48,7 @@ class Lookout:
 
     def __init__(self) -> None:
         self.sight: Sight = {}
+        self._since: dict[str, float] = {}
         self.watcher: Callable[[Sight], None] = lambda sight: None
         self._looked, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._work, name="lookout", daemon=True)
@@ -70,20 +72,22 @@ class Lookout:
         A whole look shows whether it is the only one. It ends early once all the source ids in
         `enough` have answered.
         """
-        deadline, first_seen = monotonic() + timeout, 0.0
+        deadline = monotonic() + timeout
         while not stop.wait(_POLL / 4):
             outlets, whole = self.sight.values(), self._looked.is_set()
             found = matching(outlets, words, signal=True)
-            if found and not first_seen:
-                first_seen = monotonic() - _LOOK * (not whole)
             if found and enough and set(enough) <= {outlet.source_id for outlet in outlets}:
                 return only(words, found)
-            # Streams of one device appear one after another.
-            if found and whole and not enough and monotonic() - first_seen > _LOOK / 2:
+            if whole and not enough and self.settled(found):
                 return only(words, found)
             if whole and monotonic() >= deadline and (enough or not found):
                 raise NeurotideError(not_found(words, outlets, timeout))
         return None
+
+    def settled(self, outlets: Iterable[Outlet]) -> bool:
+        """Whether one has been there long enough for its device's other streams to show up."""
+        since = self._since
+        return any(monotonic() - since.get(outlet.uid, math.inf) > _SETTLE for outlet in outlets)
 
     def _work(self) -> None:
         looks, seen, due = deque[Any](), dict[str, tuple[float, Outlet]](), 0.0
@@ -94,6 +98,7 @@ class Lookout:
                 outlet = known[1] if known else outlet_of(info)
                 seen[outlet.uid] = now, outlet
             seen = {uid: entry for uid, entry in seen.items() if now - entry[0] < _FORGET}
+            self._since = {uid: self._since.get(uid, now) for uid in seen}
             self.sight = {uid: outlet for uid, (_, outlet) in seen.items()}
             if now >= due:
                 if len(looks) == _AT_ONCE:

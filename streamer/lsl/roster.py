@@ -24,14 +24,14 @@ from streamer.lsl.signal_stream import Follower
 from streamer.lsl.subscription import Subscription
 from streamer.lsl.tap import Tap
 
-_SETTLE = 0.5  # seconds in which a device's other streams show up
+_SUBSCRIBE, _RETRY = 0.5, 1.0  # seconds
 
 
 @dataclass(eq=False)
 class _Wanted:
     words: str
     place: int | None  # among the signals; None for markers
-    seen: float = math.inf
+    retry: float = 0.0
     complaint: str = ""
 
 
@@ -115,7 +115,7 @@ class Roster:
         """Subscribe: to the first signal last, for a sender that waits for its consumer."""
         self._stack.callback(self._unsubscribe)
         self._tend(self._lookout.sight)
-        deadline = monotonic() + _SETTLE
+        deadline = monotonic() + _SUBSCRIBE
         while monotonic() < deadline and not all(s.subscribed for s in self._subscriptions()):
             sleep(0.005)
         for follower in reversed(self._followers):
@@ -155,19 +155,16 @@ class Roster:
                 follower.successors.notice(sight)
 
     def _take_late(self, wanted: _Wanted, sight: Sight) -> None:
-        if wanted.place is not None:
-            if not matching(sight.values(), wanted.words, signal=True):
-                return
-            wanted.seen = min(wanted.seen, monotonic())
-            if monotonic() < wanted.seen + _SETTLE:
-                return
+        found = matching(sight.values(), wanted.words, signal=True)
+        if monotonic() < wanted.retry or (wanted.place and not self._lookout.settled(found)):
+            return
         count = len(self._followers)
         try:
             self._take(wanted, sight, start=True)
         except NeurotideError as error:
             if str(error) != wanted.complaint:
                 log.error("%s", error)
-            wanted.complaint, wanted.seen = str(error), monotonic()
+            wanted.complaint, wanted.retry = str(error), monotonic() + _RETRY
         self.arrived.extend(self._followers[count:])
 
     def _take(self, wanted: _Wanted, sight: Sight, start: bool = False) -> None:
