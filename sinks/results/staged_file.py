@@ -100,7 +100,8 @@ class StagedFile(io.RawIOBase):
         with memoryview(content) as view:
             done = 0
             while done < len(view):
-                done += self._disk.write(view[done:])
+                with view[done:] as rest:  # or an error's traceback would keep `content` fixed
+                    done += self._disk.write(rest)
 
 
 def _joined(spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
