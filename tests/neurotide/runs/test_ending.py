@@ -1,6 +1,7 @@
 """A run whose terminal, reader or disk goes away."""
 
 import errno
+import io
 import os
 import signal
 import subprocess
@@ -41,7 +42,10 @@ def held(folder):
     """Samples, rows of results, and whether each file was ended in good order."""
     try:
         (stream, *_), _ = pyxdf.load_xdf(folder / "r.xdf")
-        with xr.open_datatree(folder / "r.nc", engine="h5netcdf") as tree:
+        # From a copy: HDF5 would remember a file that it failed to open while that was written.
+        with xr.open_datatree(
+            io.BytesIO((folder / "r.nc").read_bytes()), engine="h5netcdf"
+        ) as tree:
             rows, complete = len(tree["pick"]["data"].values), tree.attrs["complete"] == 1
     except Exception:  # not made yet
         return None, None, None, None
