@@ -13,6 +13,7 @@ from sim.files import read_corrected, unreadable
 from sim.info import GAP, READY, describe
 from streamer.channels.corrections import Corrections
 from streamer.channels.declaration import declaration_of
+from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats, Gap, Marker, Piece
 from streamer.engine.marker_delay import checked_delay
 from streamer.errors import log
@@ -139,7 +140,15 @@ def open_recording(
     with ONE_READER:
         recording = Recording(raw, name, duration, marker_delay)
     recording.corrections = corrections.stated()
-    rest = replace(corrections, labels=(), types={}, units={}, rate=None)
-    if rest != Corrections():
-        recording.description = rest.apply(declaration_of(recording.description)).description
+    recording.description = placed(recording.description, corrections)
     return recording
+
+
+def placed(description: Description, corrections: Corrections) -> Description:
+    """With the corrections that reading a file leaves out: positions and bad channels."""
+    rest = replace(corrections, labels=(), types={}, units={}, rate=None)
+    return (
+        description
+        if rest == Corrections()
+        else rest.apply(declaration_of(description)).description
+    )

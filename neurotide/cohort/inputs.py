@@ -11,7 +11,7 @@ from streamer.errors import NeurotideError
 # Text tables are read when they are named, but in a folder they are more often notes.
 ENDINGS = (
     ".bdf", ".cnt", ".con", ".ds", ".edf", ".fif", ".fif.gz", ".gdf", ".mff", ".set", ".sqd",
-    ".vhdr", ".xdf",
+    ".vhdr", ".xdf", ".xdfz", ".nwb", ".cdt", ".dap",
 )  # fmt: skip
 _BIDS_DATA = ("_eeg", "_ieeg", "_meg")
 _NOT_RAW = ("cov", "trans", "fwd", "inv", "ave", "epo", "bem", "sol", "src", "ica", "eve", "annot")

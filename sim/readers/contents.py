@@ -16,6 +16,7 @@ from streamer.errors import NeurotideError, listed, log
 
 LONGEST_GAPS = 7 * 86400.0  # seconds, in all
 MOST_MARKERS = 1_000_000
+CUT = "%s is cut short: %d of its %d samples are read."
 _PIECE = 1 << 19  # values
 
 
@@ -138,6 +139,14 @@ def _inside(path: Path, notes: list[Note], length: int) -> list[Note]:
             *(path.name, len(outside), listed(outside, 4)[:200]),
         )
     return inside
+
+
+def no_samples(path: Path) -> NeurotideError:
+    return NeurotideError(f"{path} has a header, but no samples. Choose a later recording.")
+
+
+def no_companion(path: Path, name: str) -> NeurotideError:
+    return NeurotideError(f"{path} needs the file {name}. Put that in the same folder.")
 
 
 def check_markers(path: Path, count: int) -> None:

@@ -13,15 +13,22 @@ _MARKS = {
     "gdf": rb"GDF \d\.\d",
     "fif": rb"\0\0\0\x64\0\0\0\x1f",
     "brainvision": rb"(\xef\xbb\xbf)?Brain ?Vision[^\n]* Header File",
+    "bci2000": rb"BCI2000V= |HeaderLen= ",
+    "ant": rb"RIFF.{4}CNT |RF64.{8}CNT ",
+    "numpy": rb"\x93NUMPY",
 }
+_NEUROSCAN = rb"Version \d"
+_EGI = rb"\0\0\0[\x02\x04\x06][\x00-\x08]"  # continuous; then the year
+_CURRY = (".dap", ".rs3", ".cef", ".ceo", ".cdt", ".dpa", ".dpo")
 _ENDINGS = {
     ".xdf": "xdf", ".edf": "edf", ".bdf": "edf", ".fif": "fif", ".fif.gz": "fif", ".set": "eeglab",
-    ".mat": "matlab", ".ds": "ctf",
+    ".mat": "matlab", ".ds": "ctf", ".mff": "egi", ".npz": "numpy", ".nwb": "nwb", ".xdfz": "xdf",
+    ".xdf.gz": "xdf",
 }  # fmt: skip
 _MAIN_FILE = {".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _MONTAGES = (".locs", ".loc", ".eloc", ".elc", ".sfp", ".elp", ".bvef", ".ced")
 _ALSO_TABLES = (".txt", ".dat", ".asc", ".data")  # endings that MNE keeps for one maker
-_OTHER_TEXT = rb"BOXY|\*\* CONVERTED FROM|BCI2000V|HeaderLen"
+_OTHER_TEXT = rb"BOXY|\*\* CONVERTED FROM"
 
 
 def recognise(path: Path) -> tuple[Path, str]:
@@ -41,19 +48,27 @@ def recognise(path: Path) -> tuple[Path, str]:
     with path.open("rb") as file:
         start = file.read(4096)
     if not start:
-        raise ValueError("it is empty")
+        raise NeurotideError(f"{path} is empty. Choose another recording, or copy it again.")
     for kind, mark in _MARKS.items():
         if re.match(mark, start, re.DOTALL):
             return path, kind
+    if ending in _CURRY or (ending == ".dat" and path.with_suffix(".dap").is_file()):
+        return path, "curry"
+    if ending == ".cnt" or (
+        re.match(_NEUROSCAN, start) and b"\0" in start[:12] and ending != ".eeg"
+    ):
+        return path, "neuroscan"
+    if re.match(_EGI, start) and ending in (".raw", ".egi", ".sbin"):
+        return path, "egi"
     if main := _MAIN_FILE.get(ending):
         for other in (path.with_suffix(main), path.with_suffix(main.upper())):
             if other.is_file():
                 return recognise(other)
         if ending in (".vmrk", ".fdt"):
             raise NeurotideError(f"{path} is part of a recording. Choose its {main} file.")
-    if ending in _MONTAGES:
+    if ending in _MONTAGES or path.name.casefold().endswith("electrodes.tsv"):
         raise NeurotideError(f"{path} holds electrode positions. Give it to --montage.")
-    if known := _ENDINGS.get(".fif.gz" if path.name.casefold().endswith(".fif.gz") else ending):
+    if known := _ENDINGS.get(Path(path.stem).suffix.casefold() * (ending == ".gz") + ending):
         return path, known
     return path, _by_elimination(path, start)
 
@@ -92,5 +107,5 @@ def _ends_as_4d(path: Path) -> bool:
 def unknown(path: Path) -> NeurotideError:
     return NeurotideError(
         f"{path} is not in a format that neurotide knows. Use EDF, BDF, GDF, XDF, BrainVision, "
-        "EEGLAB, FIF, CTF, 4D/BTi, another that MNE reads, or a text table of numbers."
+        "EEGLAB, FIF, NWB, another that MNE reads, an array, or a text table of numbers."
     )

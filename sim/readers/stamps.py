@@ -125,6 +125,8 @@ def _steps(stamps: Floats) -> Gaps:
     if not (abs(jumps) > 0.6).any():
         return {}
     least, reach, jitter = _noise(jumps)
+    if least < 1 and jumps.min() > -0.3:  # computed, and never early: a jump needs no witness
+        return {int(at) + 1: round(min(jumps[at], 1e18)) for at in np.flatnonzero(jumps > least)}
     ahead = max(reach, _AFTER)
 
     def rises(values: Floats) -> list[int]:

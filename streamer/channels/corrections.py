@@ -1,16 +1,17 @@
 """What the user knows better than a stream or a file."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from streamer.channels.declaration import Declaration, Entry, interpret
+from streamer.channels.declaration import Declaration, check_rate_limit, interpret
 from streamer.channels.description import Description
-from streamer.channels.geometry import positions_in, with_sensors
-from streamer.channels.labels import TYPES, VOLTAGE_TYPES, tidy, type_named
-from streamer.channels.units import to_si
+from streamer.channels.entry import Entry
+from streamer.channels.geometry import with_sensors
+from streamer.channels.labels import TYPES, VOLTAGE_TYPES, type_named
+from streamer.channels.montage import with_montage
+from streamer.channels.units import is_other_quantity, to_si
 from streamer.errors import NeurotideError, suggest
 
 
@@ -48,6 +49,7 @@ class Corrections:
     def apply(self, declared: Declaration) -> Declaration:
         """The declaration as it would have been, had the source said these things."""
         entries, before = list(declared.entries), declared.description
+        check_rate_limit(before.name, self.rate or before.rate)
         if self.labels:
             if len(self.labels) != len(entries):
                 raise NeurotideError(
@@ -71,7 +73,12 @@ class Corrections:
             if (kind := type_named(word)) is None:
                 raise NeurotideError(f"--types names '{word}'. {suggest(word, sorted(TYPES))}")
             for i in current().description.select(channels or "all"):
-                entries[i] = entries[i]._replace(type=kind, certain=True)
+                # A type for all channels does not make a voltage of a percentage.
+                spared = (
+                    not channels and kind in VOLTAGE_TYPES and is_other_quantity(entries[i].unit)
+                )
+                own = "misc" if spared else kind
+                entries[i] = entries[i]._replace(type=own, certain=True, type_from="--types")
         for channels, unit in self.units.items():
             _set_unit(entries, current().description, channels, unit)
 
@@ -80,7 +87,7 @@ class Corrections:
         if self.sensors is not None:
             description = with_sensors(description, self.sensors)
         if self.montage:
-            description = _with_montage(description, self.montage)
+            description = with_montage(description, self.montage)
         bads = {description.labels[description.index(name)] for name in self.bads}
         return corrected._replace(description=replace(description, bads=description.bads | bads))
 
@@ -102,35 +109,4 @@ def _set_unit(entries: list[Entry], description: Description, channels: str, uni
             f"with --types, or name them: --unit NAME={unit}."
         )
     for i in picks:
-        entries[i] = entries[i]._replace(unit=unit)
-
-
-def _with_montage(description: Description, name: str) -> Description:
-    import mne
-
-    built_in = {known.casefold(): known for known in mne.channels.get_builtin_montages()}
-    # The names that MNE used before 1.13.
-    key = name.casefold().replace("standard_", "colin27_")
-    if key in built_in:
-        montage = mne.channels.make_standard_montage(built_in[key])
-    elif Path(name).is_file():
-        try:
-            montage = mne.channels.read_custom_montage(name, verbose="error")
-        except Exception as error:  # MNE's readers raise all kinds
-            raise NeurotideError(
-                f"{name} cannot be read as a montage ({error}). Give a file that MNE's "
-                "read_custom_montage takes, such as .locs, .sfp, .elc or .bvef."
-            ) from None
-    else:
-        hint = suggest(name, built_in.values())
-        raise NeurotideError(f"'{name}' is neither a file nor a standard montage. {hint}")
-    info = mne.create_info(montage.ch_names, description.rate, "eeg")
-    sites = positions_in(info.set_montage(montage, verbose="error"))
-    by_key = {tidy(site).casefold(): xyz for site, xyz in sites.items()}
-    placed = {k: by_key[k.casefold()] for k in description.labels if k.casefold() in by_key}
-    if not placed:
-        raise NeurotideError(
-            f"The montage '{name}' has none of the channels of '{description.name}'. Name the "
-            "channels with --labels, or choose another montage."
-        )
-    return replace(description, positions=description.positions | placed)
+        entries[i] = entries[i]._replace(unit=unit, unit_from="--unit", unit_guess="")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -10,31 +10,20 @@ from xml.etree import ElementTree
 import numpy as np
 
 from streamer.channels import geometry
+from streamer.channels.decision import decide, doubts, values_may_tell
 from streamer.channels.description import Description, Position
-from streamer.channels.labels import VOLTAGE_TYPES, tidy_all, type_from_label, type_named
-from streamer.channels.units import to_si
+from streamer.channels.entry import Decision, Entry
+from streamer.channels.labels import VOLTAGE_TYPES, tidy_all
+from streamer.channels.values import likenesses
 from streamer.chunk import Floats
 from streamer.errors import NeurotideError, listed
 
-_SI_OF_TYPE = dict.fromkeys(VOLTAGE_TYPES, "V") | {"grad": "T/m"}
-_SI_OF_TYPE |= dict.fromkeys(["mag", "meg", "ref_meg"], "T")
 MOST_CHANNELS = 4096
+MOST_RATE = 200_000.0  # Hz
 UNDERSTOOD = "neurotide"
+_TYPED_BY = "typed_by"  # in the streams that we send, whose types are settled
 
 _CONTROL = re.compile(r"&#(\d|[012]\d|3[01]);|[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_UNSTATED = ("", "unknown", "none", "n/a", "na", "counts", "count", "raw")
-
-
-class Entry(NamedTuple):
-    """What a source says of one channel."""
-
-    label: str = ""
-    type: str = ""
-    unit: str = ""
-    gain: float = 1.0  # from the integers that are sent to the unit
-    position: Position | None = None
-    bad: bool = False
-    certain: bool = False  # the type holds, whatever the label suggests
 
 
 class Declaration(NamedTuple):
@@ -44,6 +33,23 @@ class Declaration(NamedTuple):
     kind: str  # the stream's own type
     entries: list[Entry]
     assumed: frozenset[str] = frozenset()  # the channels whose unit is a guess
+    decisions: Sequence[Decision] = ()  # for each channel, with the reasons
+
+    def restated(self, entries: list[Entry]) -> "Declaration":
+        """As it would have been with these entries."""
+        before = self.description
+        now = interpret(before.name, self.kind, before.rate, entries)
+        return now._replace(description=replace(now.description, sensors=before.sensors))
+
+    def weighed(self, first_values: Callable[[], Floats]) -> "Declaration":
+        """With the evidence of (sample, channel) values, which are read only if they may tell."""
+        if not (unsettled := values_may_tell(self.decisions)):
+            return self
+        entries = list(self.entries)
+        nameless = [not entry.label for entry in entries]
+        for i, looks in likenesses(first_values(), self.description.rate, unsettled, nameless):
+            entries[i] = entries[i]._replace(looks=looks)
+        return self.restated(entries)
 
 
 def parse_xml(xml: str) -> ElementTree.Element:
@@ -74,8 +80,10 @@ def read_declaration(xml: str) -> Declaration:
     desc = ElementTree.Element("desc") if desc is None else desc
     entries = [_entry(element) for element in desc.findall("channels/channel")[: int(count)]]
     entries += [Entry()] * (int(count) - len(entries))
+    if understood is not None or _text(desc, _TYPED_BY) == UNDERSTOOD:
+        source = "the sender" if understood is None else "the run that recorded it"
+        entries = [entry._replace(certain=True, type_from=source) for entry in entries]
     if understood is not None:
-        entries = [entry._replace(certain=True) for entry in entries]
         rate = _number(_text(understood, "rate")) or rate
     declared = interpret(name, _text(root, "type"), rate, entries)
     if text := _text(desc, "mne_info"):
@@ -96,35 +104,38 @@ def column_names(xml: str, count: int) -> list[str]:
 def interpret(name: str, kind: str, rate: float, entries: list[Entry]) -> Declaration:
     """Tidy labels, types and SI units, with a warning for each guess."""
     labels = tidy_all(entry.label for entry in entries)
-    types, units, scales, assumed = [], [], [], []
-    for entry, label in zip(entries, labels, strict=True):
-        own, unit, scale, guessed = _unit(_type(entry, kind), entry.unit)
-        types.append(own)
-        units.append(unit)
-        scales.append(scale * (1.0 if own == "stim" else entry.gain))
-        assumed += [label] * guessed
+    decisions = decide(entries, kind)
+    scales = [
+        own.scale * (1.0 if own.type == "stim" else entry.gain)
+        for own, entry in zip(decisions, entries, strict=True)
+    ]
+    assumed = frozenset(k for k, own in zip(labels, decisions, strict=True) if own.unit_assumed)
     warnings = []
     if unnamed := [label for label, entry in zip(labels, entries, strict=True) if not entry.label]:
         warnings.append(
             f"'{name}' names {len(entries) - len(unnamed)} of its {len(entries)} channels; the "
             f"others are called {listed(unnamed, 3)}. Name them with --labels."
         )
-    if assumed:
-        warnings.append(
-            f"'{name}' gives no unit for {listed(assumed, 4)}: microvolts are assumed for "
-            "electrodes, and SI units for MEG. Set it with --unit."
-        )
+    warnings += doubts(name, labels, decisions)
     named = list(zip(labels, entries, strict=True))
     description = Description(
         name,
         rate,
         labels,
-        tuple(types),
-        tuple(units),
+        tuple(own.type for own in decisions),
+        tuple(own.unit for own in decisions),
         positions={label: entry.position for label, entry in named if entry.position},
         bads=frozenset(label for label, entry in named if entry.bad),
     )
-    return Declaration(description, np.array(scales), warnings, kind, entries, frozenset(assumed))
+    return Declaration(description, np.array(scales), warnings, kind, entries, assumed, decisions)
+
+
+def check_rate_limit(name: str, rate: float) -> None:
+    if rate > MOST_RATE:
+        raise NeurotideError(
+            f"'{name}' would have {rate:,.0f} samples a second, and the limit is {MOST_RATE:,.0f}. "
+            "Give the true rate with --rate, or resample it."
+        )
 
 
 def declaration_of(description: Description) -> Declaration:
@@ -178,6 +189,7 @@ def declare(info: Any, description: Description) -> None:
     # mne-lsl takes every channel for volts if one has no unit.
     units = [(unit or "none") if scale == 1 else "microvolts" for scale, unit in pairs]
     _append_to(info.desc(), to_element("desc", description, units))
+    info.desc().append_child_value(_TYPED_BY, UNDERSTOOD)
 
 
 def _entry(element: ElementTree.Element) -> Entry:
@@ -202,31 +214,6 @@ def _number(text: str) -> float | None:
     except ValueError:
         return None
     return value if math.isfinite(value) else None
-
-
-def _type(entry: Entry, of_stream: str) -> str:
-    kind = (type_named(entry.type) or "misc") if entry.type else None
-    if kind is not None and (kind != "eeg" or entry.certain):
-        return kind
-    # Many senders call every column EEG, so a label such as ECG or Trigger knows better.
-    return type_from_label(entry.label) or kind or type_named(of_stream or "eeg") or "misc"
-
-
-def _unit(kind: str, declared: str) -> tuple[str, str, float, bool]:
-    """The type as the unit confirms it, the SI unit, the factor, and whether that is a guess."""
-    if kind == "stim":
-        return kind, "", 1.0, False
-    expected = _SI_OF_TYPE.get(kind)
-    if known := to_si(declared):
-        factor, unit = known
-        if kind == "meg":
-            kind = {"T": "mag", "T/m": "grad"}.get(unit, "misc")
-        return kind, unit, factor, False
-    if expected and re.fullmatch(r"-?\d\d?", declared):  # mne-lsl sends a power of ten
-        return kind, expected, 10.0 ** int(declared), False
-    if expected and declared.casefold() in _UNSTATED:
-        return kind, expected, 1e-6 if expected == "V" else 1.0, True
-    return "misc" if expected else kind, "" if declared == "none" else declared, 1.0, False
 
 
 def _position(entry: ElementTree.Element) -> Position | None:

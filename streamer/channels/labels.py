@@ -17,6 +17,10 @@ _TYPE_WORDS = {kind: kind for kind in TYPES} | {
     "ekg": "ecg",
     "megmag": "mag",
     "meggrad": "grad",
+    "meggradaxial": "mag",  # as MNE types them
+    "meggradplanar": "grad",
+    **dict.fromkeys(["megrefmag", "megrefgradaxial", "megrefgradplanar"], "ref_meg"),
+    "respiration": "resp",
     **dict.fromkeys(["trigger", "trig", "trg", "marker", "markers", "status", "sti"], "stim"),
     **dict.fromkeys(_NOT_SIGNALS.split(), "misc"),
 }
@@ -24,6 +28,7 @@ _ROWS = "Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO P
 _ROW_SPELLING = {row.casefold(): row for row in _ROWS.split()}
 _SITE = re.compile(r"([a-z]{1,3}?)(z|\d{1,2}h?)", re.IGNORECASE)
 _PREFIX = re.compile(r"EEG[ _:]+(?=[^\d\s])", re.IGNORECASE)
+_JOINED = re.compile(r"EEG[-.]\s*", re.IGNORECASE)  # a prefix only before a site
 _REFERENCE = re.compile(r"(?<=\w)\s*-\s*(ref|le|avg)$", re.IGNORECASE)
 
 
@@ -33,8 +38,13 @@ def tidy(label: str) -> str:
     if prefix := _PREFIX.match(label):
         label = label[prefix.end() :]
     label = _REFERENCE.sub("", label)
-    sites = [_site(part.strip()) for part in label.split("-")]
+    joined = _JOINED.match(label)
+    sites = [_site(part.strip()) for part in label[joined.end() if joined else 0 :].split("-")]
     return "-".join(site for site in sites if site) if all(sites) else label
+
+
+def is_site(text: str) -> bool:
+    return _site(text) is not None
 
 
 def _site(text: str) -> str | None:
@@ -62,10 +72,3 @@ def type_named(word: str) -> str | None:
     """The channel type that a sender means by `word`, in any letter case."""
     word = word.strip().casefold()
     return "eog" if re.fullmatch(r"[a-z]?eog[a-z]{0,2}", word) else _TYPE_WORDS.get(word)
-
-
-def type_from_label(label: str) -> str | None:
-    """The type that a label gives away, as `ECG2`, `left EOG` and `Status` do."""
-    words = re.findall(r"sao2|spo2|[a-z]+", label, re.IGNORECASE)
-    first, last = (type_named(words[0]), type_named(words[-1])) if words else (None, None)
-    return last if first in (None, "eeg") and last in ("eog", "ecg", "emg") else first

@@ -15,6 +15,21 @@ _PER_LENGTH = {"m": 1.0, "cm": 1e2, "mm": 1e3}
 _USUAL = {"V": (1e6, "µV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm")}
 _NUMBER = r"(?:(\d*\.?\d+(?:e[-+]?\d+)?)\s*\*?\s*)?"
 _UNIT = re.compile(rf"{_NUMBER}({'|'.join(_PREFIXES)})[ -]?(v|volts?|t|teslas?)(?:/(m|cm|mm))?")
+_UNSTATED = ("", "unknown", "none", "n/a", "na", "counts", "count", "raw")
+_OTHER = re.compile(
+    r"%.*|percent.*|m?g|[°º].*|deg.*|[cfk]|celsius|kelvin|b?pm|beats.*|[km]?hz|[km]?(ohms?|ω)"
+    r"|[muμn]?s|sec.*|min|dps|rad.*|mm ?hg|cm ?h[2₂]?[o0]|m?bar|[hk]?pa|torr|psi|m?l|lpm|db.*"
+    r"|lux|lx|[cm]?m|n|px|pixels?|ph|bool.*|bits?|.*siemens|.*mho|.*[/²^].*|[muμ]?v2"
+)
+
+
+def is_unstated(unit: str) -> bool:
+    return unit.strip().casefold() in _UNSTATED
+
+
+def is_other_quantity(unit: str) -> bool:
+    """Whether it is a unit that is known, and not of a voltage or a magnetic field."""
+    return not (to_si(unit) or is_unstated(unit)) and bool(_OTHER.fullmatch(unit.casefold()))
 
 
 def to_si(unit: str) -> tuple[float, str] | None:

@@ -12,15 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from sim.readers.contents import Axis, Contents, Note, check_markers
+from sim.readers.contents import Axis, Contents, Note, check_markers, no_samples
 from sim.readers.edf.header import Channel, Header, read_header, text_of
-from streamer.channels.declaration import Entry, interpret
-from streamer.channels.labels import type_from_label
+from streamer.channels.declaration import interpret
+from streamer.channels.entry import Entry
+from streamer.channels.vocabulary import type_from_label
 from streamer.chunk import Floats
 from streamer.errors import NeurotideError, listed, log
 
 _TIMING = re.compile(rb"([-+]\d{1,12}(?:\.\d*)?)(?:\x15(\d{0,12}(?:\.\d+|(?<=\d)\.)?))?")
-_NOT_ELECTRODES = re.compile(r"POL (DC\d+|\$.*)")  # Nihon Kohden's inputs and marks
+_OFFSET = re.compile(rb"\+\d{1,12}\.\d{6}")
 _TRIGGER_BITS = 0xFFFF  # BioSemi keeps the state of the amplifier in the bits above
 
 
@@ -32,6 +33,8 @@ def open_edf(path: Path) -> Contents:
             f"{path} holds annotations and no signal. Choose the recording that they belong to."
         )
     if not header.records:
+        if path.stat().st_size <= header.size:
+            raise no_samples(path)
         raise ValueError("it ends before its first whole record")
     most = max(channel.samples for channel in channels)
     if not (header.seconds > 0 and 1e-3 <= most / header.seconds <= 1e7):
@@ -53,9 +56,8 @@ def open_edf(path: Path) -> Contents:
 
 
 def _entry(channel: Channel) -> Entry:
-    kind = "misc" if _NOT_ELECTRODES.fullmatch(channel.label) else ""
     unit = "" if re.fullmatch(r"[-?\d]*", channel.unit) else channel.unit
-    return Entry(channel.label, kind, unit, bad=math.isnan(channel.gain))
+    return Entry(channel.label, "", unit, bad=math.isnan(channel.gain))
 
 
 def _timing(path: Path, header: Header, most: int) -> tuple[list[tuple[int, int]], list[Note]]:
@@ -91,6 +93,7 @@ def _annotations(path: Path, header: Header) -> tuple[Floats, list[tuple[float, 
         for record, track in itertools.product(range(header.records if tracks else 0), tracks):
             file.seek(header.size + record * header.record_size + track.at)
             lists = file.read(track.samples * header.width).rstrip(b"\0").split(b"\0")
+            exact = None  # Nihon Kohden writes a marker's time as a text of its own, before it
             for number, entry in enumerate(filter(None, lists)):
                 timing, *texts = entry.split(b"\x14")
                 if not (match := _TIMING.fullmatch(timing)):
@@ -99,7 +102,15 @@ def _annotations(path: Path, header: Header) -> tuple[Floats, list[tuple[float, 
                 onset, span = float(match[1]), float(match[2] or 0)
                 if track is tracks[0] and not number and texts[:1] == [b""]:
                     starts[record] = onset
-                found += [(onset, span, text_of(text)) for text in texts if text]
+                for text in filter(None, texts):
+                    if exact is not None:
+                        found[-1], exact = (exact, span, text_of(text)), None
+                        continue
+                    found.append((onset, span, text_of(text)))
+                    if _OFFSET.fullmatch(text) and abs(float(text) - onset) <= max(
+                        1, header.seconds
+                    ):
+                        exact = float(text)
             check_markers(path, len(found))
     if damaged:
         log.warning("%s: %d annotations are damaged, and are left out.", path.name, damaged)

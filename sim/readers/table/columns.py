@@ -8,9 +8,9 @@ import numpy as np
 
 from sim.readers.table.cells import is_clock, is_missing, is_number, number
 from sim.readers.table.layout import Layout
-from streamer.channels.declaration import Entry
-from streamer.channels.labels import type_from_label
+from streamer.channels.entry import Entry
 from streamer.channels.units import to_si
+from streamer.channels.vocabulary import type_from_label
 from streamer.chunk import Floats
 from streamer.errors import NeurotideError, listed, log
 
@@ -33,13 +33,13 @@ _COUNTER = re.compile(
 )
 _MARKER = re.compile(
     r"(markers?|events?|triggers?|trig|stim|stimulus|stimulation|annotations?|labels?|class"
-    r"|condition|comments?|notes?|elements)( ?(\d+|channel|id|code|type|name|value( int)?))?"
+    r"|condition|comments?|notes?|elements)( ?(\d+|channel|column|id|code|type|name|value( int)?))?"
 )
 _ABOUT_MARKERS = re.compile(r"(event|marker) (date|duration|index|onset)")
 _ELECTRODE = re.compile(r"[a-z]{1,3}z|.*(\d|v[)\]]?|e[ecmox]g).*", re.I)
 _TAKEN_FOR_TIME = "%s: the first column rises evenly, and is taken for time."
 _RATE = re.compile(
-    r"(?:\bsampl(?:e|ing)[ _]?(?:rate|freq\w*)|^\W*rate|\bsrate|\bsfreq|\bfs)\b"
+    r"(?:\bsampl(?:e|ing)[ _]?(?:rate|freq\w*)|^\W*rate|\bsrate|\bsfreq|\bfs|\bsampling(?=:))\b"
     r"(?: ?[(\[]hz[)\]])?[ \t:=,;\"]*(\d+(?:[.,]\d+)?) ?(k?)",
     re.I | re.M,
 )
@@ -70,6 +70,13 @@ class Columns:
     counter: int | None = None
     rate: float | None = None
     maker: str = ""
+    onset: int | None = None  # of the markers, on the clock of `time`
+    duration: int | None = None
+
+    @property
+    def texts(self) -> list[int]:
+        """The columns that markers are made from."""
+        return [*self.markers, *(k for k in (self.onset, self.duration) if k is not None)]
 
 
 def find_columns(path: Path, layout: Layout) -> Columns:
@@ -79,7 +86,7 @@ def find_columns(path: Path, layout: Layout) -> Columns:
         columns = _brainflow(path, layout) or _unnamed(path, layout)
     else:
         columns = _named(path, layout)
-    if stated := _RATE.search(layout.title):
+    if columns.rate is None and (stated := _RATE.search(layout.title)):
         rate = float(stated[1].replace(",", ".")) * (1000 if stated[2] else 1)
         # 1,000 and 1.000 may be a thousand.
         doubtful = re.fullmatch(r"[1-9][.,]\d{3}", stated[1]) and not stated[2]
@@ -112,7 +119,27 @@ def _unix(layout: Layout, column: int) -> float | None:
     """The unit in which a column is a date of this century, if it is one."""
     values = values_of(layout, column)
     middle = np.median(values) if len(values) else 0.0
-    return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if 9e8 < middle * unit < 4.2e9), None)
+    unit = next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if 9e8 < middle * unit < 4.2e9), None)
+    # A device's microseconds pass through that range too, but far faster.
+    lag = max(1, len(values) // 4)
+    step = np.median(values[lag:] - values[:-lag]) / lag if len(values) > 1 else 0.0
+    return unit if unit and abs(step) * unit < 1.5 else None
+
+
+def _counts(layout: Layout, column: int) -> bool:
+    """Whether it goes up in ones, and perhaps wraps."""
+    values = values_of(layout, column)
+    return len(values) > 2 and not (values % 1).any() and np.mean(np.diff(values) == 1) > 0.8
+
+
+def _advances(layout: Layout, column: int) -> bool:
+    """As time does, even in lumps or with jitter: nearly in a straight line."""
+    values = values_of(layout, column)
+    if (lag := len(values) // 8) < 4 or _counts(layout, column):
+        return False
+    spans = values[lag:] - values[:-lag]
+    usual, rises = np.median(spans), np.count_nonzero(np.diff(values) > 0)
+    return bool(usual > 0 and rises > 8 and np.mean(abs(spans / usual - 1) < 0.2) > 0.8)
 
 
 def _rises_evenly(layout: Layout, column: int) -> bool:
@@ -160,7 +187,15 @@ def _named(path: Path, layout: Layout) -> Columns:
         label, unit = _label_and_unit(name)
         unit = unit or (layout.units[k] if k < len(layout.units) else "")
         key, text = _key(label), _is_text(cells)
-        if (not name and not any(cells)) or _ABOUT_MARKERS.fullmatch(key):
+        if about := _ABOUT_MARKERS.fullmatch(key):
+            columns.onset = k if about[2] in ("date", "onset") else columns.onset
+            columns.duration = k if about[2] == "duration" else columns.duration
+            continue
+        if not (name or any(cells)) or (key == "marker type" and "marker value int" in keys):
+            continue
+        if _RATE.fullmatch(f"{key} 1") and key != "rate":
+            rates = values_of(layout, k)
+            columns.rate = float(rates[0]) if len(rates) and rates[0] > 0 else None
             continue
         if text and key in ("channel", "electrode", "sensor"):
             raise NeurotideError(
@@ -178,13 +213,21 @@ def _named(path: Path, layout: Layout) -> Columns:
             left.append(name)
         elif entry := _channel(columns.maker, label, unit, usual):
             columns.channels[k] = entry
+    unknown = [k for k in columns.channels if not _ELECTRODE.fullmatch(layout.names[k])]
+    if not times and (found := [k for k in unknown if k and _advances(layout, k)]):
+        times.append((False, found[0], None))
+        log.warning("%s: '%s' advances, and is taken for time.", path.name, layout.names[found[0]])
+        del columns.channels[found[0]]
     first = columns.channels.get(0)
     if not times and first and _may_be_time(layout) and not _ELECTRODE.fullmatch(layout.names[0]):
         times.append((False, 0, None))
         log.warning(_TAKEN_FOR_TIME, path.name)
         del columns.channels[0]
     if times:
-        _, columns.time, columns.seconds = min(times, key=lambda time: time[:2])
+        still = {k for text, k, _ in times if not (text or _advances(layout, k))}
+        _, columns.time, columns.seconds = min(times, key=lambda t: (t[1] in still, *t[:2]))
+    if columns.time is None or any(map(is_clock, layout.columns[columns.time][:3])):
+        columns.onset = None
     if columns.maker == "OpenBCI" and keys[-3:-1] == ["timestamp", "other"]:  # version 5
         columns.markers.append(len(keys) - 2)
         columns.channels[len(keys) - 2] = Entry("Marker Channel", "stim")
@@ -204,7 +247,9 @@ def _is_time(key: str, unit: str) -> bool:
 
 def _may_be_time(layout: Layout) -> bool:
     """Of a first column that does not say so."""
-    return len(layout.columns) > 1 and _rises_evenly(layout, 0) and not _rises_evenly(layout, 1)
+    wraps = _counts(layout, 0) and (np.diff(values_of(layout, 0)) < 0).any()
+    rises = _rises_evenly(layout, 0) and not wraps
+    return len(layout.columns) > 1 and rises and not _rises_evenly(layout, 1)
 
 
 def _channel(maker: str, label: str, unit: str, usual: str) -> Entry | None:
@@ -243,6 +288,7 @@ def _old_openbci(layout: Layout) -> Columns:
     channels |= {
         k: Entry(f"Aux {k - electrodes - 1}", "misc") for k in range(electrodes + 1, count + 1)
     }
+    times = [k for k in times if not _is_text(layout.columns[k])] or times
     return Columns(channels, time=times[-1] if times else None, counter=0, maker="OpenBCI")
 
 
@@ -273,15 +319,28 @@ def _brainflow(path: Path, layout: Layout) -> Columns | None:
 
 def _unnamed(path: Path, layout: Layout) -> Columns:
     columns, stated = Columns(), _UNIT.search(layout.title)
-    for k, cells in enumerate(layout.columns):
-        unit = layout.units[k] if k < len(layout.units) else ""
-        if any(map(is_clock, cells[:3])) or _unix(layout, k):
-            columns.time = k if columns.time is None else columns.time
-        elif _is_text(cells):
-            columns.markers.append(k)
-        elif not k and _may_be_time(layout):
-            columns.time, columns.seconds = 0, _SECONDS.get(unit.casefold())
+    filled = [k for k, cells in enumerate(layout.columns) if any(cells)]
+    times = [k for k in filled if any(map(is_clock, layout.columns[k][:3])) or _unix(layout, k)]
+    if not times:
+        advancing = [k for k in filled if k and _advances(layout, k)]
+        if len(advancing) == 1 and len(filled) > 2 and not _advances(layout, 0):
+            times = advancing
+            log.warning("%s: column %d advances, and is taken for time.", path.name, times[0] + 1)
+        elif _may_be_time(layout):
+            times = [0]
+            columns.seconds = _SECONDS.get("".join(layout.units[:1]).casefold())
             log.warning(_TAKEN_FOR_TIME, path.name)
-        elif any(cells):
+    columns.time = times[0] if times else None
+    for k, cells in enumerate(layout.columns[: filled[-1] + 1]):
+        unit = layout.units[k] if k < len(layout.units) else ""
+        if k in times:
+            continue
+        if _is_text(cells) or k not in filled:  # a column of rare markers is empty at first
+            columns.markers.append(k)
+        elif (
+            not k and len(filled) > 1 + len(times) and _counts(layout, k) and not _counts(layout, 1)
+        ):
+            columns.counter = k
+        else:
             columns.channels[k] = Entry(unit=unit or (stated[1] if stated else ""))
     return columns

@@ -56,5 +56,5 @@ class Counter:
                 lost += lap * max(0, round((timed[near] - lost) / lap))
                 agree = abs(lost - timed[near]) < rate / 20
                 # If not, the board was started again. At the very start, that is how it begins.
-                gaps[at] = lost if agree else timed[near] if at > rate else 0
+                gaps[at] = lost if agree else timed[near] if at > rate / 10 else 0
         return gaps

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from sim.readers.contents import no_samples
 from sim.readers.recognise import unknown
 from sim.readers.table.cells import is_clock, is_comment, is_missing, is_number, marks_in
 from streamer.channels.declaration import MOST_CHANNELS
@@ -81,7 +82,9 @@ def _layout(path: Path, lines: list[str], separator: str) -> Layout:
         i for i, row in enumerate(rows) if not is_comment(lines[i]) and any(map(_is_value, row))
     ]
     if not live:
-        raise unknown(path)
+        filled = [line for line in lines if line.strip() and not is_comment(line)]
+        header = len(filled) in (1, 2) and re.search(r"\w[,;\t] ?[\w\"]", filled[-1])
+        raise no_samples(path) if header or (lines and not filled) else unknown(path)
     late = [rows[i] for i in live[len(live) // 2 :][:200]]
     width = Counter(map(len, late)).most_common(1)[0][0]
     if width > MOST_CHANNELS:
@@ -126,6 +129,8 @@ def _layout(path: Path, lines: list[str], separator: str) -> Layout:
         units = ["" if is_missing(unit := cell.strip(" ()[]")) else unit for cell in row]
         above = above[:-1]
     names = _names(above, separator, width)
+    if listed := _listed_names(above, width):
+        names, above = listed, [*above, ""]
     sample = [rows[i] for i in live if i >= first][: max(50, _SAMPLE_CELLS // width)]
     if names:
         above = above[:-1]
@@ -168,6 +173,12 @@ def _names(above: list[str], separator: str, width: int) -> list[str]:
     if named == 1 and width > 2:  # a title that a spreadsheet has padded
         return []
     return row if len(row) == width or (len(row) > width and not comment) else []
+
+
+def _listed_names(above: list[str], width: int) -> list[str]:
+    """From a title such as `labels:COUNTER AF3 F7, chan:3`."""
+    lists = re.findall(r"\b(?:labels|channels|columns) ?[:=] ?([^,;\t\n]+)", "\n".join(above), re.I)
+    return next((names for text in lists if len(names := text.split()) == width > 1), [])
 
 
 def _short_names(

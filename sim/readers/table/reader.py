@@ -6,22 +6,25 @@ block of lines is parsed again when its samples are asked for.
 
 import bisect
 import tempfile
-import unicodedata
+from dataclasses import replace
+from itertools import compress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from sim.info import GAP
-from sim.readers.contents import Axis, Contents, Note, check_markers, check_rate
+from sim.readers.contents import Axis, Contents, check_markers, check_rate, no_samples
 from sim.readers.stamps import Pace, Stamps, nominal
-from sim.readers.table.cells import is_missing
 from sim.readers.table.columns import Columns, find_columns, values_of
 from sim.readers.table.counter import Counter
+from sim.readers.table.events import Events
 from sim.readers.table.layout import Layout, find_layout, sideways
-from sim.readers.table.rows import Parser, Rows, code_of
-from streamer.channels.declaration import Entry, interpret
+from sim.readers.table.rows import Parser
+from streamer.channels.declaration import interpret
+from streamer.channels.entry import Entry
 from streamer.channels.labels import VOLTAGE_TYPES
 from streamer.chunk import Floats
+from streamer.clock.stamp_units import UNITS
 from streamer.encoding.text import TextFile
 from streamer.errors import NeurotideError, listed, log
 
@@ -36,38 +39,62 @@ def open_table(path: Path, rate: float | None, unit_given: bool) -> Contents:
         raise NeurotideError(f"{path} has no column of samples. Choose the recording itself.")
     blocks, events, counter = (
         _Blocks(text, Parser(path, layout, columns)),
-        _Events(columns),
+        Events(columns),
         Counter(),
     )
-    passed, missing = list[int](), 0
+    passed, missing = list[int](), np.zeros(len(columns.channels), int)
     with tempfile.TemporaryFile() as scratch, np.errstate(all="ignore"):
         stamps = Stamps(scratch, columns.clock)
+        dated = columns.time is not None and values_of(layout, columns.time).max(initial=0) > 9e8
         for block in text.blocks():
             rows = blocks.parser.parse(block)
             events.add(rows, blocks.stored)
-            check_markers(path, len(events.notes))
+            check_markers(path, len(events))
             blocks.add(block.at, block.first, len(rows.values))
-            stamps.add(rows.times)
+            stamps.add(np.where(rows.times == 0, np.nan, rows.times) if dated else rows.times)
             counter.add(rows.counts)
             passed += rows.passed[: 100 - len(passed)]
-            missing += int(np.isnan(rows.values).sum())
+            missing += np.isnan(rows.values).sum(axis=0)
         pace = stamps.pace()
         timed = stamps.gaps(pace.period) if pace else None
     if not blocks.stored:
-        raise NeurotideError(f"{path} has no row of samples. Choose the recording itself.")
+        raise no_samples(path)
     if not layout.names and len(layout.columns) > max(64, blocks.stored) and not columns.maker:
         raise sideways(path, len(layout.columns))
+    if pace and not (columns.seconds or rate or columns.rate):
+        columns.seconds = _unit_of_times(path, pace, values_of(layout, columns.time or 0))
     rate = _rate(path, columns, pace, rate)
+    if timed and pace and columns.maker and columns.seconds:  # lumps blur the measured pace
+        timed = {at: round(n * pace.period * columns.seconds * rate) for at, n in timed.items()}
     # Where the times are exact they need no help, and a counter may only number the rows.
     exact = pace and pace.scatter < 0.3 and not columns.maker
     axis = Axis(blocks.stored, ((timed or {}) if exact else counter.gaps(timed, rate)).items())
-    _report(path, text, axis, passed, missing)
+    empty = missing == blocks.stored
+    if empty.any() and not empty.all():
+        gone = [entry.label for entry in compress(columns.channels.values(), empty)]
+        log.warning("%s: empty columns are left out: %s.", path.name, listed(gone, 4))
+        blocks.kept, missing = np.flatnonzero(~empty), missing[~empty]
+        columns = replace(columns, channels=dict(compress(columns.channels.items(), ~empty)))
+    _report(path, text, axis, passed, int(missing.sum()))
     entries = list(columns.channels.values())
     declared = interpret(
         path.name, "eeg", rate, entries if unit_given else _volts(path, layout, columns)
     )
-    notes = [note._replace(at=float(axis.index_of(note.at))) for note in events.notes]
-    return Contents(declared, blocks, axis, notes)
+    return Contents(declared, blocks, axis, events.on(axis, 1 / pace.period if pace else rate))
+
+
+def _unit_of_times(path: Path, pace: Pace, first: Floats) -> float | None:
+    """Of times that state none: the one that gives an amplifier's rate.
+
+    Steps of one may number the rows, and small whole steps from zero may be the seconds of a
+    slow table, so those are left to the user.
+    """
+    for unit, name in UNITS.items():
+        plain = unit == 1e-3 and (abs(pace.period - 1) < 1e-6 or not first[:1].any())
+        if 50 <= 1 / (pace.period * unit) < 50_000 and pace.period > 0.1 and not plain:
+            log.warning("%s: its times have no unit, and are taken for %s.", path.name, name)
+            return unit
+    return None
 
 
 def _rate(path: Path, columns: Columns, pace: Pace | None, given: float | None) -> float:
@@ -147,43 +174,13 @@ def _report(path: Path, text: TextFile, axis: Axis, passed: list[int], missing: 
         )
 
 
-class _Events:
-    """A marker is a cell that differs from the one above it, and is not empty or zero."""
-
-    def __init__(self, columns: Columns) -> None:
-        self.notes: list[Note] = []
-        self._last = [""] * len(columns.markers)
-        board = columns.maker in ("OpenBCI", "BrainFlow")
-        entries = columns.channels.values()
-        self._electrodes = [i for i, e in enumerate(entries) if board and e.unit == "uV"]
-
-    def add(self, rows: Rows, start: int) -> None:
-        self.notes += [Note(start + at, 0, text) for at, text in rows.lone]
-        for column, cells in enumerate(rows.markers):
-            labels = {cell: _label(cell) for cell in set(cells)}
-            for at, label in enumerate(map(labels.__getitem__, cells), start):
-                if label != self._last[column]:
-                    self._last[column] = label
-                    self.notes += [Note(at, 0, label)] * bool(label)
-        if self._electrodes and len(rows.counts):
-            # A Cyton that starts sends one packet of zeros: a step of tens of millivolts.
-            flat = np.count_nonzero(rows.values[:, self._electrodes], axis=1) == 0
-            alone = flat & ~np.append(flat[1:], True) & (rows.counts == 0)
-            self.notes += [Note(start + int(at), 1, GAP) for at in np.flatnonzero(alone)]
-
-
-def _label(cell: str) -> str:
-    if (code := code_of(cell)) is not None:
-        return str(code).removesuffix(".0") if code else ""
-    return "" if is_missing(cell) else unicodedata.normalize("NFC", cell.strip(" \t\0"))
-
-
 class _Blocks:
     def __init__(self, text: TextFile, parser: Parser) -> None:
         self._text, self.parser, self.stored = text, parser, 0
+        self.kept: Any = slice(None)  # of the columns
         self._starts: list[int] = []
         self._places: list[tuple[int, int]] = []
-        self._kept: tuple[int, Floats] = (-1, np.empty(0))
+        self._last: tuple[int, Floats] = (-1, np.empty(0))
 
     def add(self, at: int, line: int, samples: int) -> None:
         if samples:
@@ -195,10 +192,10 @@ class _Blocks:
         first = bisect.bisect_right(self._starts, start) - 1
         blocks = [self._block(i) for i in range(first, bisect.bisect_left(self._starts, stop))]
         values = blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
-        return values[start - self._starts[first] : stop - self._starts[first]]
+        return values[start - self._starts[first] : stop - self._starts[first], self.kept]
 
     def _block(self, number: int) -> Floats:
-        if (kept := self._kept)[0] != number:
+        if (kept := self._last)[0] != number:
             block = next(self._text.blocks(*self._places[number]))
-            kept = self._kept = number, self.parser.parse(block, values_only=True).values
+            kept = self._last = number, self.parser.parse(block, values_only=True).values
         return kept[1]

@@ -26,7 +26,7 @@ class Rows(NamedTuple):
     values: Floats  # (sample, channel)
     times: Floats  # empty if there is no such column, as are the counts
     counts: Floats
-    markers: list[list[str]]  # the cells of each marker column
+    markers: list[list[str]]  # the cells of each of `Columns.texts`
     lone: list[tuple[int, str]]  # markers in rows without samples, by the sample that follows
     passed: list[int]  # the numbers of lines that hold only text, or are cut
 
@@ -38,7 +38,7 @@ class Parser:
         self._width = len(layout.columns)
         self._signals = [k for k in columns.channels if k not in columns.markers]
         self._needed = 1 + max(*self._signals, columns.time or 0, columns.counter or 0)
-        known = {*columns.channels, *columns.markers, columns.time, columns.counter}
+        known = {*columns.channels, *columns.texts, columns.time, columns.counter}
         self._blank = [
             k
             for k, cells in enumerate(layout.columns)
@@ -89,9 +89,7 @@ class Parser:
             np.empty(0) if k is None or values_only else self._column(cells[k], k, places)
             for k in (columns.time, columns.counter)
         )
-        return Rows(
-            values.T, times, counts, [list(cells[k]) for k in columns.markers], lone, passed
-        )
+        return Rows(values.T, times, counts, [list(cells[k]) for k in columns.texts], lone, passed)
 
     def _plain(self, lines: list[str]) -> Rows | None:
         """NumPy reads lines that hold nothing but numbers several times as fast."""
@@ -108,7 +106,7 @@ class Parser:
         times, counts = (
             np.empty(0) if k is None else table[:, k] for k in (columns.time, columns.counter)
         )
-        markers = [list(map(str, table[:, k].tolist())) for k in columns.markers]
+        markers = [list(map(str, table[:, k].tolist())) for k in columns.texts]
         return Rows(table[:, list(columns.channels)], times, counts, markers, [], [])
 
     def _is_words(self, row: list[str]) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from sim.info import READY
 from sim.readers.contents import Contents, Note, check_markers, check_rate
 from sim.readers.xdf.choice import choose
+from sim.readers.xdf.packed import Unpacked
 from sim.readers.xdf.scan import Stream, scan
 from sim.readers.xdf.signal import Signal
 from streamer.channels.declaration import UNDERSTOOD, Declaration, column_names, interpret
@@ -28,8 +29,12 @@ from streamer.events.rules import Event, EventRules, is_event_type
 def open_xdf(path: Path, names: Sequence[str], rate: float | None) -> Contents:
     """`names` are as `choose` takes them, and `rate` is that of the first signal."""
     with path.open("rb") as file:
+        unpacked = Unpacked(path) if file.read(2) == b"\x1f\x8b" else None
+    with (unpacked.path if unpacked else path).open("rb") as file:
         header, streams = scan(path, file)
-        ours = _is_ours(path, header)
+        if not (ours := _is_ours(path, header)):
+            for stream in streams:
+                stream.drop_outlying_offsets()
         chosen, signals = choose(path, streams, names, rate), list[Signal]()
         for stream in (*chosen.signals, *chosen.markers):
             _find_unit(file, stream)
@@ -47,7 +52,9 @@ def open_xdf(path: Path, names: Sequence[str], rate: float | None) -> Contents:
     ):  # a run has said so itself, and may have been a fast replay
         check_rate(path, first.description.rate, first.measured_rate)
     delay = json.loads(header.findtext(f"{UNDERSTOOD}/settings") or "{}").get("marker_delay", 0.0)
-    return Contents(_declaration(signals), _Merged(path, signals), first.axis, notes, None, delay)
+    return Contents(
+        _declaration(signals), _Merged(path, unpacked, signals), first.axis, notes, None, delay
+    )
 
 
 def _declaration(signals: list[Signal]) -> Declaration:
@@ -60,8 +67,9 @@ def _declaration(signals: list[Signal]) -> Declaration:
 
 
 class _Merged:
-    def __init__(self, path: Path, signals: list[Signal]) -> None:
-        self._path, self._signals = path.absolute(), signals
+    def __init__(self, path: Path, unpacked: Unpacked | None, signals: list[Signal]) -> None:
+        self._path = unpacked.path if unpacked else path.absolute()
+        self._unpacked, self._signals = unpacked, signals
 
     def read(self, start: int, stop: int) -> Floats:
         first, *others = self._signals

@@ -25,6 +25,7 @@ _TYPES = {
 # clock offsets of its stream precede it. A day's recording has 200,000, so they are kept packed.
 _BLOCK = np.dtype([(name, "i8") for name in ("at", "size", "samples", "offsets")])
 Block = Any
+_OUTLYING, _RESET = 0.002, 0.5  # seconds between a clock offset and its neighbours
 _NAMES = ("name", "type", "source_id", "hostname", "uid")
 
 
@@ -53,6 +54,15 @@ class Stream:
     def is_signal(self) -> bool:
         sampled = self.rate > 0 and self.dtype != object and self.type.casefold() != "markers"
         return sampled or self.use == SIGNAL
+
+    def drop_outlying_offsets(self) -> None:
+        """One slow round trip spoils a measurement. A clock that was reset stays so."""
+        if len(self.offsets) >= 3:
+            times, values = np.transpose(self.offsets)
+            starts = np.clip(np.arange(len(values)) - 2, 0, max(0, len(values) - 5))
+            usual = np.median(values[starts[:, None] + np.arange(min(5, len(values)))], axis=1)
+            outlying = (abs(values - usual) > _OUTLYING) & (abs(values - usual) < _RESET)
+            self.offsets = list(zip(times, np.where(outlying, usual, values), strict=True))
 
     def offset(self, block: Block, stamp: float) -> float:
         """The clock offset for a stamp. After a clock was reset, that is the next in the file."""

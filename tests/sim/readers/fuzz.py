@@ -18,7 +18,7 @@ import numpy as np
 import neurotide
 import sim.files
 from processors.head.formats.brainsuite import read_dfs
-from tests.sim.readers.writers import edf, table, xdf_parts
+from tests.sim.readers.writers import bci2000, edf, table, xdf_parts
 
 MEMORY = 512 << 20  # bytes of address space, beyond what the libraries take
 SECONDS = 2.0  # of processor time for one file
@@ -43,6 +43,7 @@ def seeds():
         + corners,
         "a.edf": edf({"Cz": counts, "Pz": counts}, [0, 1, 5, 6], [(0.5, "go")]),
         "a.bdf": edf({"Cz": counts, "Status": counts}, [0, 1, 5, 6], kind="BDF+D"),
+        "a.dat": bci2000(counts.T[:, :3], counts[0] // 50),
         "a.xdf": b"".join(xdf_parts(3)),
         "a.csv": table(rows, header).encode(),
         "b.csv": ("Title\n\n" + table(rows, header, ";", ",", "\r\n")).encode("utf-16"),

@@ -1,6 +1,7 @@
 """Each public recording against MNE, pyxdf or its own text."""
 
 import shutil
+from functools import partial
 
 import mne
 import numpy as np
@@ -15,12 +16,13 @@ from tests.sim.readers.writers import GAP, notes_of
 AS_MNE = [
     "eegmmidb/*.edf",
     "formats/bdf/*",
-    "formats/edf/chtypes*",
     "formats/edf/duplicate*",
     "formats/edf/subsecond*",
     "formats/edf/test_utf8*",
     "formats/brainvision/*.vhdr",
     "formats/eeglab/eeglab_data.set",
+    "formats/eeglab/test_raw_2021.set",
+    "formats/curry/*.dat",
     "formats/gdf/*",
     "meg/*/*raw*.fif",
     "meg/ctf/*.ds",
@@ -38,6 +40,54 @@ def test_samples_rate_and_markers_are_those_of_mne(data, pattern):
         assert ours.info["sfreq"] == theirs.info["sfreq"]
         breaks = [(313, 0, GAP)] * (path.suffix == ".ds")  # between its two trials
         assert sorted(notes_of(ours)) == sorted(notes_of(theirs) + breaks)
+
+
+@pytest.mark.parametrize(
+    ("name", "theirs", "breaks"),
+    [
+        ("cnt/scan41_short.cnt", partial(mne.io.read_raw_cnt, data_format="int16"), []),
+        ("cnt/test_CA_208_start_stop.cnt", mne.io.read_raw_ant, [3828, 7656]),
+        ("egi/egi_dig_test.raw", mne.io.read_raw_egi, []),
+    ],
+)
+def test_formats_are_told_by_content_and_read_as_by_mne(data, name, theirs, breaks):
+    ours, theirs = neurotide.read(path := data / "formats" / name), theirs(path, verbose="error")
+    np.testing.assert_allclose(ours.get_data(), theirs.get_data(), rtol=1e-12)
+    assert sorted(notes_of(ours)) == sorted(notes_of(theirs) + [(at, 0, GAP) for at in breaks])
+
+
+def test_nihon_kohdens_offsets_are_no_markers(data):
+    ours = neurotide.read(path := data / "formats/edf/chtypes_edf.edf")
+    theirs = mne.io.read_raw(path, verbose="error")
+    np.testing.assert_allclose(ours.get_data(), theirs.get_data(), rtol=1e-12)
+    assert sorted(notes_of(ours)) == sorted(n for n in notes_of(theirs) if n[2][0] != "+")
+
+
+def test_eeglab_in_epochs_and_in_matlab_7_3_and_fieldtrip(data, tmp_path):
+    epochs = mne.read_epochs_eeglab(
+        path := data / "formats/eeglab/test_epochs.set", verbose="error"
+    )
+    ours = neurotide.read(path)
+    np.testing.assert_allclose(ours.get_data(), np.hstack(epochs.get_data()), rtol=1e-6)
+    assert [at for at, _, label in notes_of(ours) if label == GAP] == [8, 16, 24]
+    assert [at for at, _, label in notes_of(ours) if label == "S255"][:1] == [epochs.events[0, 0]]
+
+    path = shutil.copy(data / "formats/eeglab/test_raw_h5.set", tmp_path)
+    with pytest.raises(NeurotideError, match=r"needs the file test_raw\.fdt"):
+        neurotide.read(path)
+    values = np.random.default_rng(0).normal(0, 20, (1000, 32)).astype("<f4")
+    values.tofile(tmp_path / "test_raw.fdt")  # far fewer samples than the header says
+    np.testing.assert_allclose(neurotide.read(path).get_data(), 1e-6 * values.T, rtol=1e-6)
+
+    theirs = loadmat(path := data / "formats/fieldtrip/raw_v7.mat", simplify_cells=True)["data"]
+    ours = neurotide.read(path)
+    np.testing.assert_allclose(ours.get_data(), 1e-6 * theirs["trial"], rtol=1e-12)
+    assert ours.info["sfreq"] == 400 and ours.ch_names == list(theirs["label"])
+
+
+def test_openbcis_fifth_version_holds_what_its_sixth_does(data):
+    old, new = (neurotide.read(*data.glob(f"formats/openbci/*-v{n}-*")) for n in (5, 6))
+    np.testing.assert_array_equal(old.get_data("eeg")[:, 1:], new.get_data("eeg"))
 
 
 def test_mixed_rates_pass_through_the_stored_samples(data):

@@ -99,3 +99,38 @@ def table(rows, header=None, separator=",", decimal=".", end="\n"):
 
     lines = [header] * bool(header) + list(rows)
     return "".join(separator.join(map(cell, line)) + end for line in lines)
+
+
+def bci2000(values, codes):
+    """Three channels at 250 Hz. `StimulusCode` begins at bit 1 of the states."""
+    lines = [
+        "[ State Vector Definition ]",
+        "Running 1 0 0 0",
+        "StimulusCode 8 0 0 1",
+        "[ Parameter Definition ]",
+        "Source int SamplingRate= 250Hz 256 1 % // sample rate",
+        "Source floatlist SourceChOffset= 3 10 0 -5 0 % % // in A/D units",
+        "Source floatlist SourceChGain= 3 0.1 0.5muV 1mV 0.003 % %",
+        "Source list ChannelNames= 3 C3 Cz EOG%20l % % %",
+    ]
+    rest = "".join(f"{line}\r\n" for line in (*lines, ""))
+    first = "BCI2000V= 1.1 HeaderLen= {:5} SourceCh= 3 StatevectorLen= 2 DataFormat= int16\r\n"
+    header = first.format(len(first.format(0) + rest)) + rest
+    return header.encode() + np.c_[values, 1 + 2 * codes].astype("<i2").tobytes()
+
+
+def gdf(values, records):
+    """GDF 2 with one sample in a record, at 250 Hz, whose counts are microvolts."""
+    count = values.shape[1]
+    start = bytearray(b"GDF 2.10".ljust(256, b"\0"))
+    struct.pack_into("<H", start, 184, count + 1)
+    struct.pack_into("<qIIH", start, 236, records, 1, 250, count)
+    fields = [b"".join(f"E{i}".encode().ljust(16) for i in range(count)), bytes(86 * count)]
+    fields += [struct.pack("<H", 4275) * count]
+    fields += [struct.pack("<d", limit) * count for limit in (-1000, 1000, -1000, 1000)]
+    fields += [
+        bytes(80 * count),
+        *(struct.pack("<I", n) * count for n in (1, 3)),
+        bytes(32 * count),
+    ]
+    return bytes(start) + b"".join(fields) + values.astype("<i2").tobytes()

@@ -1,4 +1,4 @@
-"""The formats that MNE reads, with what it leaves undone: units, pauses and cut files."""
+"""What MNE leaves undone: units, pauses and cut files."""
 
 import re
 from datetime import datetime
@@ -8,14 +8,15 @@ import mne
 import numpy as np
 
 from sim.info import GAP, describe
-from sim.readers.contents import Axis, Contents, FileRaw, Note
-from streamer.channels.declaration import Declaration, Entry, interpret
-from streamer.channels.labels import VOLTAGE_TYPES, type_from_label
+from sim.readers.contents import CUT, Axis, Contents, FileRaw, Note, no_samples
+from sim.readers.through_mne.opening import companion, open_with_mne
+from streamer.channels.declaration import Declaration, interpret
+from streamer.channels.entry import Entry
+from streamer.channels.labels import VOLTAGE_TYPES
 from streamer.channels.units import to_si
 from streamer.chunk import Floats
-from streamer.errors import NeurotideError, log
+from streamer.errors import log
 
-_CUT = "%s is cut short: %d of its %d samples are read."
 _JOINS = ("boundary", "EDGE boundary", "New Segment/")  # of EEGLAB, MNE and BrainVision
 _GDF_UNITS = {0: "", 512: "", 4256: "V", 4274: "mV", 4275: "uV", 4276: "nV"}
 _SEGMENT = re.compile(r"^Mk\d+=New Segment,[^,\n]*,(\d+),\d*,-?\d+,(\d{20})", re.MULTILINE)
@@ -26,23 +27,29 @@ class Opened:
 
     def __init__(self, path: Path, kind: str) -> None:
         self._path = path
-        self._raw = raw = _open(path, kind)
+        self._raw = raw = open_with_mne(path, kind)
         _keep_whole_part(path, raw)
         self._types = describe(raw.info, "").types
         self.declared = interpret(path.name, "", raw.info["sfreq"], _entries(path, kind, raw))
-        self._axis = Axis(raw.n_times, _gaps(path, kind, raw).items())
+        self.axis = Axis(raw.n_times, _gaps(path, kind, raw).items())
 
     def read(self, start: int, stop: int) -> Floats:
         return self._raw.get_data(start=start, stop=stop, verbose="error").T
 
     def corrected(self, declared: Declaration) -> mne.io.BaseRaw:
         """MNE's own object, unless the samples or their times have to change."""
-        raw, axis, description = self._raw, self._axis, declared.description
+        raw, axis, description = self._raw, self.axis, declared.description
         names = dict(zip(raw.ch_names, description.labels, strict=True))
         raw.rename_channels({a: b for a, b in names.items() if a != b}, verbose="error")
         changes = zip(description.labels, self._types, description.types, strict=True)
         types = {name: "mag" if new == "meg" else new for name, old, new in changes if new != old}
         raw.set_channel_types(types, on_unit_change="ignore", verbose="error")
+        raw.info["bads"] = [
+            name for name in raw.ch_names if name in {*raw.info["bads"], *description.bads}
+        ]
+        for channel, kind in zip(raw.info["chs"], description.types, strict=True):
+            if kind in VOLTAGE_TYPES and (place := description.positions.get(channel["ch_name"])):
+                channel["loc"][:3] = place
         rate, notes = raw.info["sfreq"], raw.annotations
         if description.rate == rate and not axis.lost and np.allclose(declared.scales, 1, 1e-9, 0):
             for note in axis.notes():
@@ -59,45 +66,6 @@ class Opened:
         return FileRaw(self._path, Contents(declared, self, axis, moved), info, declared.scales)
 
 
-def _open(path: Path, kind: str) -> mne.io.BaseRaw:
-    if kind == "4d":
-        config, shape = _beside(path, "config", "config"), _beside(path, "hs_file", "hs")
-        if config is None:
-            raise NeurotideError(
-                f"{path} looks like a 4D/BTi recording, which needs its file 'config'. Put that "
-                "in the same folder, with 'hs_file' if there is one."
-            )
-        return mne.io.read_raw_bti(path, config, shape, verbose="warning")
-    if kind == "fif":
-        # Data that were recorded with active shielding are read, and MNE warns of them.
-        return mne.io.read_raw_fif(path, allow_maxshield=True, verbose="warning")
-    try:
-        raw = mne.io.read_raw(path, verbose="warning")
-    except IndexError:
-        raise ValueError("a part of it is missing") from None
-    if kind == "brainvision":
-        _check_length(path, raw)
-    if kind == "gdf" and len(set(raw._raw_extras[0]["n_samps"])) > 1:
-        raw.load_data(verbose="warning")  # piece by piece, MNE resamples each piece by itself
-    return raw
-
-
-def _check_length(path: Path, raw: mne.io.BaseRaw) -> None:
-    """MNE takes a BrainVision file's length from its size, so a cut one looks whole."""
-    header = path.read_text("latin-1")
-    stated = re.search(r"^DataPoints\s*=\s*(\d+)", header, re.MULTILINE)
-    if stated and int(stated[1]) > raw.n_times:
-        if re.search(r"^DataOrientation\s*=\s*VECTORIZED", header, re.MULTILINE):
-            raise ValueError("it is stored channel by channel, and is cut short")
-        log.warning(_CUT, path.name, raw.n_times, int(stated[1]))
-
-
-def _beside(path: Path, usual: str, word: str) -> Path | None:
-    """A companion of a 4D/BTi file: named as it is with `word` for `pdf`, or as usual."""
-    names = (path.name.replace("pdf", word), usual)
-    return next((p for p in map(path.with_name, names) if p != path and p.is_file()), None)
-
-
 def _keep_whole_part(path: Path, raw: mne.io.BaseRaw) -> None:
     """MNE believes the header, and would fail only when the missing samples are asked for."""
 
@@ -109,7 +77,7 @@ def _keep_whole_part(path: Path, raw: mne.io.BaseRaw) -> None:
         return True
 
     if not raw.ch_names or not raw.n_times:
-        raise NeurotideError(f"{path} holds no signal. Choose the recording itself.")
+        raise no_samples(path)
     good, bad = 0, raw.n_times - 1
     if readable(bad):
         return
@@ -118,7 +86,9 @@ def _keep_whole_part(path: Path, raw: mne.io.BaseRaw) -> None:
     while bad - good > 1:
         middle = (good + bad) // 2
         good, bad = (middle, bad) if readable(middle) else (good, middle)
-    log.warning(_CUT, path.name, bad, raw.n_times)
+    log.warning(CUT, path.name, bad, raw.n_times)
+    if len(raw.filenames) == 1:  # or `crop` would list the time of every sample that is stated
+        raw._last_samps[0] = raw.first_samp + min(raw.n_times - 1, bad)
     raw.crop(tmax=good / raw.info["sfreq"], verbose="error")
 
 
@@ -131,11 +101,8 @@ def _entries(path: Path, kind: str, raw: mne.io.BaseRaw) -> list[Entry]:
             unit = "uV" if kind == "eeglab" else "V"
         if (stated := to_si(raw._orig_units.get(name, ""))) and stated[1] == si:
             unit = raw._orig_units[name]
-        # Formats without channel types call everything EEG.
-        if own == "eeg" and (named := type_from_label(name)) not in (None, "meg"):
-            own = named or own
         gain = 1 / (to_si(unit) or (1.0,))[0]
-        entries.append(Entry(name, own, unit, gain, certain=True))
+        entries.append(Entry(name, own, unit, gain))
     if kind == "gdf":
         stored = zip(entries, _gdf_units(path), raw._raw_extras[0]["units"], strict=True)
         entries = [entry._replace(unit=unit, gain=1 / used) for entry, unit, used in stored]
@@ -169,6 +136,8 @@ def _gaps(path: Path, kind: str, raw: mne.io.BaseRaw) -> dict[int, int]:
         gaps |= _pauses(path, rate)
     if kind == "ctf":
         gaps |= dict.fromkeys(_trial_joins(path), 0)
+    if kind == "ant":  # the mark of a stop and a new start, whose times are not kept
+        gaps |= dict.fromkeys(places[notes.description == "__"].tolist(), 0)
     stated = set(places[notes.description == GAP].tolist())
     return {
         place: lost for place, lost in gaps.items() if lost or (place > 1 and place not in stated)
@@ -177,9 +146,7 @@ def _gaps(path: Path, kind: str, raw: mne.io.BaseRaw) -> dict[int, int]:
 
 def _pauses(path: Path, rate: float) -> dict[int, int]:
     """BrainVision dates each segment."""
-    named = re.search(r"^MarkerFile=(.+)", path.read_text("utf-8", "replace"), re.MULTILINE)
-    files = [path.parent / named[1].strip()] if named else []
-    markers = next((p for p in [*files, path.with_suffix(".vmrk")] if p.is_file()), None)
+    markers = companion(path, "MarkerFile", ".vmrk")[1]
     pauses, last = {}, None
     for position, text in _SEGMENT.findall(markers.read_text("latin-1")) if markers else ():
         try:
