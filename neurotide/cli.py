@@ -10,7 +10,7 @@ import typer
 
 import neurotide
 from neurotide.commands import doctor
-from neurotide.commands.files import analyze, delay, export, nifti, report, review
+from neurotide.commands.files import analyze, delay, export, info, nifti, report, review
 from neurotide.commands.live import demo, display, keys, run, streams, view
 from neurotide.commands.models import emsica, head, train
 from neurotide.commands.senders import replay, simulate
@@ -33,6 +33,7 @@ for command in (
     display.display,
     replay.replay,
     simulate.simulate,
+    info.info,
     analyze.analyze,
     review.review,
     report.report,

@@ -25,6 +25,15 @@ def say(text: str) -> None:
     console().print(text, soft_wrap=True)
 
 
+def show_table(header: list[str], rows: list[list[str]]) -> None:
+    from rich.table import Table
+
+    table = Table(*header, box=None)
+    for row in rows:
+        table.add_row(*row)
+    console(wide=True).print(table)  # names are there to be copied, so they are never cut to fit
+
+
 def complain(text: str, kind: str = "error") -> None:
     style = "red" if kind == "error" else "yellow"
     console(errors=True).print(f"{kind}: {text}", style=style, soft_wrap=True)

@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from streamer.channels.corrections import Corrections
 
 
-def _flag(name: str, metavar: str, text: str) -> Any:
-    return Annotated[list[str] | None, Option(f"--{name}", metavar=metavar, help=text)]
+def _flag(name: str, metavar: str, text: str, hidden: bool = False) -> Any:
+    return Annotated[
+        list[str] | None, Option(f"--{name}", metavar=metavar, help=text, hidden=hidden)
+    ]
 
 
 _FLAGS = {
@@ -74,8 +76,8 @@ class Flags:
         )
 
 
-def with_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Put the flags in the place of a command's parameter `flags`."""
+def with_flags(command: Callable[..., None], hidden: Sequence[str] = ()) -> Callable[..., None]:
+    """Put the flags in the place of a command's parameter `flags`. `hidden` ones have no help."""
 
     @functools.wraps(command)
     def wrapped(**arguments: Any) -> None:
@@ -84,7 +86,7 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
     added = [
         inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
-        for key, annotation in _FLAGS.items()
+        for key, annotation in (_FLAGS | {k: _flag(k, "", "", True) for k in hidden}).items()
     ]
     wrapped.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
     wrapped.__annotations__ = {p.name: p.annotation for p in (*own, *added)}

@@ -1,6 +1,7 @@
 """Recordings as FIF, EDF or BrainVision, with markers and gaps as annotations."""
 
 import tempfile
+import unicodedata
 import warnings
 from pathlib import Path
 
@@ -30,18 +31,19 @@ def export(raw: mne.io.BaseRaw, path: Path) -> None:
                 made.rename(path.parent / made.name)
     except (OSError, ValueError, RuntimeError) as error:
         raise NeurotideError(
-            f"Cannot write {path}: {error}. Check the folder, or export as .fif."
+            f"Cannot write {path}: {error}. Check the folder, or try another format."
         ) from None
 
 
 def _write(raw: mne.io.BaseRaw, path: Path) -> None:
     name = path.name.casefold()
+    raw = _with_names_for(name, raw)
     if ".fif" in name[-7:]:
         raw.save(path, fmt="double", verbose="error")
         return
     if {"mag", "grad"} & set(raw.get_channel_types()):
         raise NeurotideError(f"{path.suffix} cannot hold MEG. Export it as .fif.")
-    raw = raw.copy().load_data(verbose="error")
+    raw.load_data(verbose="error")
     notes = raw.annotations
     # Each format has characters that end a field; a marker's text must not.
     labels = ["".join(c if c.isprintable() else " " for c in text) for text in notes.description]
@@ -57,12 +59,28 @@ def _write(raw: mne.io.BaseRaw, path: Path) -> None:
         log.warning("%s", text)
 
 
+def _with_names_for(file: str, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """A copy. FIF and EDF take ASCII alone, and no format takes a line break."""
+    names = [
+        " ".join("".join(c if c.isprintable() else " " for c in k).split()) for k in raw.ch_names
+    ]
+    if file.endswith(".vhdr"):
+        names = [name.replace("\\1", "\\ 1") for name in names]  # which stands for a comma there
+    else:
+        letters = (unicodedata.normalize("NFKD", name.replace("µ", "u")) for name in names)
+        bare = ("".join(c for c in name if not unicodedata.combining(c)) for name in letters)
+        names = [name.encode("ascii", "replace").decode() for name in bare]
+    if file.endswith(".edf"):
+        names = [name.replace("Annotations", "notes") for name in names]
+        names = [name if len(name) <= _EDF_LABEL else name[: _EDF_LABEL - 3] for name in names]
+    copy = raw.copy()
+    if names != raw.ch_names:
+        copy.rename_channels(dict(zip(raw.ch_names, tidy_all(names), strict=True)), verbose="error")
+    return copy
+
+
 def _fit_for_edf(raw: mne.io.BaseRaw) -> None:
-    """EDF has short ASCII labels and no NaN, and its 16 bits are wasted on the zeros of a gap."""
-    short = [name.encode("ascii", "replace").decode()[: _EDF_LABEL - 3] for name in raw.ch_names]
-    if any(len(name) > _EDF_LABEL or not name.isascii() for name in raw.ch_names):
-        log.warning("EDF takes 16 plain characters for a label, so some are shortened.")
-        raw.rename_channels(dict(zip(raw.ch_names, tidy_all(short), strict=True)))
+    """EDF has no NaN, and its 16 bits are wasted on the zeros of a gap."""
     rate, notes = raw.info["sfreq"], raw.annotations
     skipped = np.zeros(raw.n_times, dtype=bool)
     for note in notes[notes.description == "BAD_ACQ_SKIP"]:

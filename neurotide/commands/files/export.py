@@ -1,5 +1,6 @@
 """`neurotide export`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -8,10 +9,10 @@ from typer import Argument, Option
 from neurotide.commands.corrections import Flags, with_flags
 from neurotide.commands.options import MarkerDelay, Streams, Unjudged
 from neurotide.console import say
-from streamer.errors import NeurotideError
+from streamer.errors import NeurotideError, log
 
 
-@with_flags
+@partial(with_flags, hidden=("montage", "sensors", "bad"))
 def export(
     file: Annotated[
         Path, Argument(metavar="FILE", help="A recording, or a results file with spikes.")
@@ -25,6 +26,10 @@ def export(
             help="A new .fif, .edf or .vhdr file; for spikes .csv, .txt or -annot.fif.",
         ),
     ],
+    bids: Annotated[
+        str | None,
+        Option(metavar="sub-01_task-rest", help="Write it under this name in the BIDS tree -o."),
+    ] = None,
     stream: Streams = None,
     marker_delay: MarkerDelay = None,
     accepted: Annotated[
@@ -34,7 +39,7 @@ def export(
     *,
     flags: Flags,
 ) -> None:
-    """Write a recording as FIF, EDF or BrainVision; or the spikes of a results file as a table."""
+    """Write a recording as FIF, EDF, BrainVision or BIDS; or the spikes of results as a table."""
     if file.suffix.casefold() == ".nc":
         _export_events(file, output, accepted, ignore_judgements)
         return
@@ -43,8 +48,11 @@ def export(
             f"Judgements belong to results, and {file} is a recording. Give its .nc file."
         )
     from sim.files import read_corrected
+    from sim.readback import changes
+    from sim.readers.extras import require
     from sim.recording import with_markers_moved
     from sinks.export import recording
+    from sinks.export.bids import export_bids
 
     corrections = flags.parse()
     if corrections.montage or corrections.sensors is not None or corrections.bads:
@@ -53,7 +61,14 @@ def export(
             "Leave out the rest."
         )
     raw = read_corrected(file, corrections, stream)
-    recording.export(with_markers_moved(raw, marker_delay), output)
+    raw = with_markers_moved(raw, marker_delay)
+    if bids:
+        require("Writing BIDS", "mne_bids")
+        output = export_bids(raw, output, bids)
+    else:
+        recording.export(raw, output)
+    for change in changes(raw, output):
+        log.warning("In %s, %s.", output.name, change)
     say(f"Wrote {output}")
 
 

@@ -6,7 +6,7 @@ from typer import Argument
 
 from neurotide.commands.corrections import Flags, with_flags
 from neurotide.commands.options import Hosts, Network, Timeout
-from neurotide.console import check_positive, console, say
+from neurotide.console import check_positive, say, show_table
 from streamer.channels.units import usual_unit
 from streamer.errors import NeurotideError, log
 
@@ -44,7 +44,7 @@ def streams(
         for outlet in discovery.in_sight(2.0 if network else 1.0)
     ]
     if rows:
-        _table(["name", "type", "channels", "rate", "host", "source id"], rows)
+        show_table(["name", "type", "channels", "rate", "host", "source id"], rows)
     else:
         say("No stream is in sight. Start the amplifier's LSL program, or `neurotide simulate`.")
     say(liblsl.scope())
@@ -95,7 +95,7 @@ def _inspect(name: str, timeout: float, flags: Flags) -> None:
         numbers = (f"{factor * value:.4g} {unit}" for value in (sizes[i], np.median(data[:, i])))
         noted = ", ".join(remark for remark, holds in remarks.items() if holds[i])
         rows.append([label, kind, *numbers, noted])
-    _table(["channel", "type", "amplitude", "offset", ""], rows)
+    show_table(["channel", "type", "amplitude", "offset", ""], rows)
     for warning in (*inlet.warnings, *doubts(description, data)):
         log.warning("%s", warning)
     if not counts.received:
@@ -106,12 +106,3 @@ def _inspect(name: str, timeout: float, flags: Flags) -> None:
         f"{clock.measured_rate:.2f} Hz measured, stamps scatter by {1e3 * clock.jitter:.2f} ms. "
         f"Received {counts.received:,}, lost {counts.lost:,}."
     )
-
-
-def _table(header: list[str], rows: list[list[str]]) -> None:
-    from rich.table import Table
-
-    table = Table(*header, box=None)
-    for row in rows:
-        table.add_row(*row)
-    console(wide=True).print(table)  # names are there to be copied, so they are never cut to fit
