@@ -48,7 +48,7 @@ def recognise(path: Path) -> tuple[Path, str]:
     with path.open("rb") as file:
         start = file.read(4096)
     if not start:
-        raise NeurotideError(f"{path} is empty. Choose another recording, or copy it again.")
+        raise NeurotideError(f"{path} cannot be read, as it is empty. Copy it again.")
     for kind, mark in _MARKS.items():
         if re.match(mark, start, re.DOTALL):
             return path, kind

@@ -155,12 +155,18 @@ def _neuroscan(path: Path) -> mne.io.BaseRaw:
 
 def _ant(path: Path) -> mne.io.BaseRaw:
     require(f"{path}, an ANT recording,", "antio")
-    start = _start(path, 16)
-    if int.from_bytes(start[4 : 12 if start[:4] == b"RF64" else 8], "little") > path.stat().st_size:
+    with path.open("rb") as file:
+        start = file.read(100 + 2 * MOST_CHANNELS)
+    width = 8 if start[:4] == b"RF64" else 4  # of each size
+    if int.from_bytes(start[4 : 4 + width], "little") > path.stat().st_size:
         raise ValueError(_SHORT)
-    # Its C library ends the process on a damaged header, so another process tries first.
+    # Its C library writes wherever the order of the channels points, and ends the process on
+    # other damage, so another process tries first.
+    chunk = start.partition(b"raw3chan")[2]
+    order = np.frombuffer(chunk[width:][: int.from_bytes(chunk[:width], "little") & ~1], "<u2")
     trial = [sys.executable, "-P", "-c", _TRY_ANT, str(path)]
-    if subprocess.run(trial, capture_output=True).returncode:
+    in_order = np.array_equal(np.sort(order), np.arange(len(order)))
+    if not in_order or subprocess.run(trial, capture_output=True).returncode:
         raise ValueError("its header is damaged")
     return mne.io.read_raw_ant(path, verbose="warning")
 
