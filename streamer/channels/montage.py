@@ -16,7 +16,7 @@ from streamer.channels.labels import tidy
 from streamer.channels.positions import standard_positions
 from streamer.chunk import Floats
 from streamer.encoding.text import TextFile
-from streamer.errors import NeurotideError, suggest
+from streamer.errors import NeurotideError, listed, log, suggest
 
 _RADIUS = 0.095  # metres, for places on a unit sphere, as in MNE
 _NAME = ("name", "label", "labels", "channel", "electrode", "ch_name", "site")
@@ -103,16 +103,20 @@ def _points(rows: list[list[str]], ending: str) -> dict[str, Floats]:
         columns = [0, 1, 2, 3]
     else:
         return {}
-    points = {}
+    points, unread = {}, []
     for row in rows:
         try:
             point = np.array([float(row[k]) for k in columns[1:]])
         except (ValueError, IndexError):
+            if any(re.search(r"\d", row[k]) for k in columns[1:] if k < len(row)):
+                unread.append(row[columns[0] % len(row)])
             continue
         if np.isfinite(point).all() and point.any():
             points[row[columns[0]]] = point
     if not points:
         raise ValueError("no row has a position")
+    if unread:
+        log.warning("The positions of %s are not three numbers, and are left out.", listed(unread))
     return points
 
 

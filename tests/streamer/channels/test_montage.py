@@ -53,6 +53,11 @@ def test_public_montages(data, tmp_path):
     np.testing.assert_allclose(list(read_montage(odd).values()), list(theirs.values()))
 
 
+def test_a_position_that_cannot_be_read_is_named_and_one_that_is_absent_is_not(tmp_path, caplog):
+    (path := tmp_path / "cap.csv").write_text("name,x,y,z\nA,0,0,0.1\nB,(0.1),0,0\nC,n/a,n/a,n/a")
+    assert list(read_montage(path)) == ["A"] and "positions of B are not" in caplog.text
+
+
 def test_what_is_no_montage_is_explained(tmp_path):
     (path := tmp_path / "notes.csv").write_text("name,x,y,z\nCz,up,there,\n")
     with pytest.raises(NeurotideError, match="no row has a position"):
