@@ -2,8 +2,9 @@
 
 import mne
 import numpy as np
+from scipy.signal import butter, find_peaks, sosfiltfilt
 
-from sim.cortical import snr, travelling
+from sim.cortical import in_turn, snr, static, travelling
 
 REACH = 0.15  # s of each event's signal, on either side of its middle
 
@@ -20,6 +21,25 @@ def waves(brain, rng, speeds, **options):
         travelling(brain.cortex, start, rng.standard_normal(3), speed, **options)
         for start, speed in zip(starts, speeds, strict=True)
     ]
+
+
+def pairs(brain, rng, count, apart=0.04, later=0.008):
+    """Two static dipoles, `apart` metres from each other, of which one fires `later`."""
+    xyz, found = brain.cortex.positions, []
+    for first in rng.integers(len(xyz), size=count):
+        far = abs(np.linalg.norm(xyz - xyz[first], axis=1) - apart) < 0.001
+        both = first, rng.choice(np.flatnonzero(far))
+        found.append(in_turn(*(static(brain.cortex, at, 0.001) for at in both), later))
+    return found
+
+
+def blinks(raw):
+    """The times at which Fp1 and Fp2 peak together, by 100 µV or more."""
+    rate = raw.info["sfreq"]
+    band = butter(2, (0.5, 10), "bandpass", fs=rate, output="sos")
+    forehead = sosfiltfilt(band, raw.get_data(["Fp1", "Fp2"])).min(axis=0)
+    peaks = find_peaks(forehead, 100e-6, distance=0.5 * rate, width=(None, 0.4 * rate))[0] / rate
+    return peaks[(peaks > 1) & (peaks < raw.times[-1] - 1)]
 
 
 def scaled(event, background, level, info):

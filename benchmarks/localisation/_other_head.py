@@ -18,9 +18,11 @@ import neurotide
 from benchmarks._common import DATA
 from processors.head import Cortex, template_cortex
 from processors.head.cortex import vertex_normals
+from processors.head.electrodes import electrode_sites
 from processors.head.template import surface
 from sim.added_spikes import SHAPES
-from sim.cortical import snr, static
+from sim.cortical import Brain, snr, static
+from sim.info import describe
 from streamer.channels.positions import standard_positions
 
 CENTRE = np.array([0.0, 0.015, 0.045])  # m, of a cap
@@ -52,32 +54,66 @@ def _folds():
     return Cortex(points, vertex_normals(points, triangles), triangles, none, none, np.eye(4))
 
 
-def foci(info, count, rng):
-    """The centres (focus, xyz) and fields (focus, channel) of patches 4–8 mm in σ."""
+class OtherBrain(Brain):
+    """With other `folds`, and for EEG with another `skull` and cap."""
+
+    def __init__(self, info, rng, folds=True, skull=True):
+        super().__init__(info)
+        self._layers = None
+        if folds:
+            self.cortex = _folds().subdivided().subdivided()
+        if skull:
+            with mne.use_log_level("error"):
+                self._layers = _layers(0.006 * rng.uniform(1.5, 3))
+            self._cap = _moved_cap(info, rng)
+
+    def fields(self, positions, normals):
+        if self._layers is None:
+            return super().fields(positions, normals)
+        inside, found = _fields(self._cap, self._layers, positions, normals)
+        fields = np.zeros((len(positions), found.shape[1]))
+        fields[inside] = found
+        return fields
+
+
+def _moved_cap(info, rng):
+    known = electrode_sites(describe(info, "cap"))
+    sites = np.array([known[name] for name in info.ch_names])
+    axis = rng.standard_normal(3)
+    turn = Rotation.from_rotvec(np.radians(3) * axis / np.linalg.norm(axis))
+    sites = CENTRE + turn.apply(sites - CENTRE) + 0.003 * rng.standard_normal(sites.shape)
+    cap = mne.create_info(info.ch_names, info["sfreq"], "eeg")
+    places = dict(zip(info.ch_names, sites, strict=True))
+    return cap.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+
+
+def _fields(cap, layers, points, normals):
+    """Which dipoles lie inside the skull, and their fields (dipole, channel)."""
     with mne.use_log_level("error"):
-        layers, cortex = _layers(0.006 * rng.uniform(1.5, 3)), _folds()
-        sites = np.array([channel["loc"][:3] for channel in info["chs"]])
-        axis = rng.standard_normal(3)
-        turn = Rotation.from_rotvec(np.radians(3) * axis / np.linalg.norm(axis))
-        sites = CENTRE + turn.apply(sites - CENTRE) + 0.003 * rng.standard_normal(sites.shape)
-        depth = KDTree(layers["surfs"][2]["rr"]).query(cortex.positions)[0]
-        seen = KDTree(sites).query(cortex.positions)[0] < 0.045  # what scalp EEG can show
-        centres = rng.choice(np.flatnonzero(seen & (depth > 0.01)), count, replace=False)
-        patches = [static(cortex, at, rng.uniform(0.004, 0.008)) for at in centres]
-        cap = mne.create_info(info.ch_names, info["sfreq"], "eeg")
-        places = dict(zip(info.ch_names, sites, strict=True))
-        cap.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
-        points = np.vstack([patch.positions for patch in patches])
-        normals = np.vstack([patch.normals for patch in patches])
         sources = mne.setup_volume_source_space(pos={"rr": points, "nn": normals})
         forward = mne.make_forward_solution(cap, None, sources, layers, mindist=3.0)
     inside = forward["src"][0]["vertno"]
     free = forward["sol"]["data"].T.reshape(len(inside), 3, -1)
+    return inside, np.einsum("vx,vxc->vc", normals[inside], free)
+
+
+def foci(info, count, rng):
+    """The centres (focus, xyz) and fields (focus, channel) of patches 4–8 mm in σ."""
+    with mne.use_log_level("error"):
+        layers, cortex = _layers(0.006 * rng.uniform(1.5, 3)), _folds()
+    cap = _moved_cap(info, rng)
+    depth = KDTree(layers["surfs"][2]["rr"]).query(cortex.positions)[0]
+    sites = KDTree([channel["loc"][:3] for channel in cap["chs"]])
+    seen = sites.query(cortex.positions)[0] < 0.045  # what scalp EEG can show
+    centres = rng.choice(np.flatnonzero(seen & (depth > 0.01)), count, replace=False)
+    patches = [static(cortex, at, rng.uniform(0.004, 0.008)) for at in centres]
+    points = np.vstack([patch.positions for patch in patches])
+    inside, fields = _fields(cap, layers, points, np.vstack([patch.normals for patch in patches]))
     owner = np.repeat(np.arange(count), [len(patch.positions) for patch in patches])
     weights = np.concatenate([patch.courses(np.zeros(1))[0] for patch in patches])
     shares = ((owner == np.arange(count)[:, None]) * weights)[:, inside]
     shares /= shares.sum(axis=1, keepdims=True)
-    return shares @ points[inside], shares @ np.einsum("vx,vxc->vc", normals[inside], free)
+    return shares @ points[inside], shares @ fields
 
 
 def _eeg(samples, rate, sites):

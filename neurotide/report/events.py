@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.collections import PolyCollection
 from matplotlib.patches import Ellipse
 
 from neurotide.report.blocks import MOST_ROWS, Blocks, Note, Picture, number, seconds
 from neurotide.report.drawing import plots
 from neurotide.report.results import Group
+from sinks.display.fans import UNKNOWN, fan
 from sinks.export.events import SAME
 from sinks.results.judgements import NAMES, REJECTED, UNJUDGED
 from streamer.result import Array
@@ -18,6 +20,7 @@ LOOSE = "#9aa5b1"
 _VIEWS = (("from above", 0, 1), ("from behind", 0, 2), ("from the right", 1, 2))
 _AXES = ("x, to the right (mm)", "y, to the front (mm)", "z, up (mm)")
 _CENTRE, _SIZE = np.array([0, 15, 45]), np.array([160, 200, 180])  # mm, of an adult's head
+_ARROW = 16  # mm
 
 
 def membership(group: Group) -> Array:
@@ -55,12 +58,22 @@ def review_note(group: Group) -> Blocks:
         )
 
 
-def places(group: Group, at: Array, arrows: Array, full: Array, caption: str) -> Picture:
-    """Three views of the drawn events. `at` is (event, xyz) in m; `arrows` are unit vectors."""
+def places(
+    group: Group, at: Array, arrows: Array, full: Array, caption: str, errors: Array | None = None
+) -> Picture:
+    """Three views of the drawn events. `at` is (event, xyz) in m; `arrows` are unit vectors.
+
+    Their `errors` are drawn as fans. An arrow that could point anywhere is left out.
+    """
+    if errors is not None:
+        arrows = np.where(errors[:, None] < UNKNOWN, arrows, np.nan)
     kept, drawn = standing(group), len(at)
     member, at, arrows, full = (values[kept] for values in (membership(group), at, arrows, full))
     colours = np.array([plots.colour(k) if k >= 0 else LOOSE for k in member], str)
     axes = views(at, arrows, full, colours)
+    if errors is not None:
+        known = full & np.isfinite(arrows).all(axis=1)
+        _fans(axes, at[known], arrows[known], errors[kept][known], colours[known])
     shown = sorted(set(member.tolist()))[: len(plots.COLOURS)]
     plots.legend(
         axes[0].figure,
@@ -84,7 +97,7 @@ def views(
         panel.scatter(at[:, i], at[:, j], size, facecolors=faces, edgecolors=colours, zorder=-1)
         for tint in np.unique(colours[full]):
             rows = full & (colours == tint)
-            ends = np.stack([at[rows], at[rows] + 12 * arrows[rows], np.nan * at[rows]], axis=1)
+            ends = np.stack([at[rows], at[rows] + _ARROW * arrows[rows], np.nan * at[rows]], axis=1)
             panel.plot(ends[..., i].ravel(), ends[..., j].ravel(), c=tint, lw=0.7, zorder=-1)
         for name, place in zip(names, at, strict=False):
             panel.annotate(name, place[[i, j]], (5, 4), textcoords="offset points")
@@ -92,6 +105,16 @@ def views(
         panel.update_datalim([np.subtract(centre, 100), np.add(centre, 100)])
         panel.set(title=title, xlabel=_AXES[i], ylabel=_AXES[j], aspect="equal")
     return axes
+
+
+def _fans(axes: list[Any], at: Array, arrows: Array, errors: Array, colours: Array) -> None:
+    opacity = float(np.clip(3 / max(len(at), 1), 0.03, 0.3))
+    for panel, (_, i, j) in zip(axes, _VIEWS, strict=True):
+        shapes = [
+            1e3 * place[[i, j]] + _ARROW * fan(arrow[[i, j, 3 - i - j]], error)
+            for place, arrow, error in zip(at, arrows, errors, strict=True)
+        ]
+        panel.add_collection(PolyCollection(shapes, fc=colours, lw=0, alpha=opacity, zorder=-1.5))
 
 
 def cluster_columns(clusters: Group) -> dict[str, Any]:

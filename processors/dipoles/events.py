@@ -233,10 +233,12 @@ class EventStep(Step):
         return Result(np.array(times, float), values) if values else None
 
     def _column(self, name: str, rows: list[Row]) -> Array:
-        """A variable of `rows`: NaN or zero in those that lack it."""
+        """A variable of `rows`: NaN, zero or no text in those that lack it."""
         variable = self._schema.variables[name]
         shape = [len(self._schema.coords[dim]) for dim in variable.dims[1:]]
-        blank = np.full(shape, np.nan if variable.dtype.startswith("float") else 0)
+        blank = np.zeros(shape, variable.dtype)
+        if blank.dtype.kind == "f":
+            blank[...] = np.nan
         return np.array([row.get(name, blank) for row in rows], variable.dtype).reshape(-1, *shape)
 
     def _row(self, time: float, given: Row) -> Row:

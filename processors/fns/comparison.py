@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
+from processors.fns.coupling import discoveries
+from processors.fns.difference import Stretches, p_values
 from streamer.chunk import Floats
 from streamer.result import Array, Variable
 
@@ -18,6 +20,10 @@ FEWEST = 4  # windows' worth of signal that a spread needs
 RECENT = 10  # rows whose median is judged
 _CHANCE = 0.001  # that a normally distributed measure of an unchanged pair passes the limit
 _LEAST_SPREAD = 0.01  # of asymmetry and peak; that of lag is one sample
+_ABOUT = {
+    "p_change": "p-value of no difference from the reference so far; uncorrected",
+    "differs": "p_change passes a 5% false-discovery rate",
+}
 
 
 def measures(values: Mapping[str, Array]) -> Floats:
@@ -26,18 +32,24 @@ def measures(values: Mapping[str, Array]) -> Floats:
 
 
 class Moments:
-    """Running mean and variance (measure, pair) by Welford's method, leaving NaN out."""
+    """Running mean and variance (measure, pair) by Welford's method, leaving NaN out.
 
-    def __init__(self, pairs: int) -> None:
+    `fresh` is the share of a window that the one before did not hold.
+    """
+
+    def __init__(self, pairs: int, fresh: float) -> None:
+        self.fresh, self.stretches = fresh, Stretches(fresh)
         self.count = np.zeros(pairs, dtype=np.int64)
         self._mean, self._squares = np.zeros((2, len(MEASURES), pairs))
 
-    def add(self, row: Floats) -> None:
+    def add(self, row: Floats) -> bool:
+        """Whether it ends one of the `stretches`."""
         known = ~np.isnan(row).any(axis=0)
         self.count += known
         step = np.where(known, row - self._mean, 0.0)
         self._mean += step / np.maximum(self.count, 1)
         self._squares += step**2 * (1 - 1 / np.maximum(self.count, 1))
+        return self.stretches.add(row)
 
     @property
     def mean(self) -> Floats:
@@ -54,17 +66,17 @@ class Comparison:
     Parameters
     ----------
     fresh
-        The share of a window that the one before did not hold: in the reference, and in the rows.
+        The share of a row's window that the one before did not hold.
     averaged
         Rows are running averages: only the last one counts, and there is no spread to judge by.
     """
 
-    def __init__(
-        self, reference: Moments, fresh: tuple[float, float], averaged: bool, rate: float
-    ) -> None:
+    def __init__(self, reference: Moments, fresh: float, averaged: bool, rate: float) -> None:
         self.reference, self._fresh, self._averaged = reference, fresh, averaged
         self._floor = np.array([[_LEAST_SPREAD], [_LEAST_SPREAD], [1 / rate]])
-        self._since = Moments(len(reference.count))
+        self._since = Moments(len(reference.count), fresh)
+        unknown = np.full(len(reference.count), np.nan)
+        self._test: dict[str, Array] = {"p_change": unknown, "differs": discoveries(unknown)}
         self._recent: deque[Floats] = deque(maxlen=RECENT)
         self._changed, self._judged = np.zeros((2, len(reference.count)), dtype=np.int64)
         self._limit: Floats | None = None
@@ -81,21 +93,26 @@ class Comparison:
             about = f"largest |t| of the three measures, over the latest {RECENT} rows"
             variables["score"] = Variable(each, "float32", about=about)
             variables["changed"] = Variable(each, "bool", about="the score is beyond chance")
+            variables["p_change"] = Variable(each, about=_ABOUT["p_change"])
+            variables["differs"] = Variable(each, "bool", about=_ABOUT["differs"])
         return variables
 
     def pending(self) -> dict[str, Array]:
         """The row of a window that comes before the baseline's end."""
         unknown = np.full(len(self._changed), np.nan)
         row = {f"{name}_change": unknown for name in MEASURES}
-        return row | {"score": unknown, "changed": np.zeros(len(unknown), dtype=bool)}
+        return row | self._test | {"score": unknown, "changed": np.zeros(len(unknown), dtype=bool)}
 
     def compare(self, measured: Floats) -> dict[str, Array]:
         if self._averaged:
-            self._since = Moments(len(self._changed))
-        self._since.add(measured)
+            self._since = Moments(len(self._changed), self._fresh)
+        if self._since.add(measured):
+            found = p_values(self.reference.stretches, self._since.stretches, self._floor)
+            if found is not None:
+                self._test = {"p_change": found, "differs": discoveries(found)}
         change = measured - self.reference.mean
         row = {f"{name}_change": own for name, own in zip(MEASURES, change, strict=True)}
-        return row if self._averaged else row | self._judge(change)
+        return row if self._averaged else row | self._judge(change) | self._test
 
     def cut(self) -> None:
         self._recent.clear()
@@ -123,6 +140,7 @@ class Comparison:
         if not self._averaged:
             judged = np.where(self._judged > 0, self._judged, np.nan)
             columns["changed_share"] = (self._changed / judged, "", "share of rows flagged")
+            columns |= {name: (values, "", _ABOUT[name]) for name, values in self._test.items()}
         variables = {
             name: ("pair", values, {"long_name": about} | ({"units": unit} if unit else {}))
             for name, (values, unit, about) in columns.items()
@@ -139,9 +157,9 @@ class Comparison:
         count = np.maximum(np.isfinite(ranked).sum(axis=0), 1)
         median = np.take_along_axis(ranked, np.array([count - 1, count]) // 2, axis=0).mean(axis=0)
         # Overlapping windows count for the signal that they add.
-        theirs = (self.reference.count - 1) * self._fresh[0] + 1
+        theirs = (self.reference.count - 1) * self.reference.fresh + 1
         theirs = np.where(theirs >= FEWEST - 1e-9, theirs, np.nan)
-        ours = (count - 1) * self._fresh[1] + 1
+        ours = (count - 1) * self._fresh + 1
         if self._limit is None:
             self._limit = special.stdtrit(theirs - 1, 1 - _CHANCE / 2)
         spread = np.maximum(np.sqrt(self.reference.variance), self._floor)

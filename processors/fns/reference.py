@@ -21,8 +21,8 @@ _MAKE_ONE = "Make one with `neurotide analyze PIPELINE RECORDING -o DIR`, with t
 
 def read(
     path: Path, step: str, ours: Mapping[str, Any], pairs: Sequence[tuple[str, str]]
-) -> tuple[Moments, float]:
-    """The moments of `pairs` in the file, and the share of each window that was new.
+) -> Moments:
+    """The moments of `pairs` in the file.
 
     `ours` holds the attributes of the step that asks, which the file's must match.
     """
@@ -72,9 +72,7 @@ def _check(theirs: Mapping[str, Any], ours: Mapping[str, Any], path: Path) -> No
         raise NeurotideError(f"{path} was made with other settings. To compare, set {wanted}.")
 
 
-def _moments(
-    group: "xr.Dataset", pairs: Sequence[tuple[str, str]], path: Path
-) -> tuple[Moments, float]:
+def _moments(group: "xr.Dataset", pairs: Sequence[tuple[str, str]], path: Path) -> Moments:
     theirs = {name: at for at, name in enumerate(group["pair"].values.tolist())}
     same = np.array([theirs.get(label(*pair), -1) for pair in pairs])
     swapped = np.array([theirs.get(label(*pair[::-1]), -1) for pair in pairs])
@@ -92,7 +90,7 @@ def _moments(
             f"{path} has {len(time)} rows of FNS results, too few to compare with. Use a longer "
             "recording."
         )
-    moments = Moments(len(pairs))
+    moments = Moments(len(pairs), max(float(fresh.mean()), 1e-6) if len(fresh) else 1.0)
     for at in range(len(time) - 1 if averaged else 0, len(time), _ROWS_AT_ONCE):
         rows = measures({name: group[name][at : at + _ROWS_AT_ONCE].values for name in MEASURES})
         rows = np.where(columns >= 0, rows[..., columns], np.nan)
@@ -101,4 +99,4 @@ def _moments(
             moments.add(row)
     if missing := [label(*pair) for pair, n in zip(pairs, moments.count, strict=True) if not n]:
         log.warning("%s has no values for %s. Their changes are NaN.", path, listed(missing, 4))
-    return moments, float(fresh.mean()) if len(fresh) else 1.0
+    return moments

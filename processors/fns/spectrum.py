@@ -20,6 +20,8 @@ class Spectrum:
         In Hz.
     band
         The part of 50–100 Hz that the rate reaches, or None.
+    clean
+        (freq,): above the drift, and clear of the mains lines.
     """
 
     def __init__(self, length: int, rate: float, mains: tuple[int, ...]) -> None:
@@ -40,6 +42,7 @@ class Spectrum:
             near = np.abs(freqs - nearest) < width
             lines |= near
             ours |= near & (nearest <= HIGH[1])
+        self.clean = self._counted & ~lines
         # A line at 50 or 100 Hz lies on the band's edge, and would count by half without its skirt.
         self._skirts = ours & ~self._high
         self._separable = bool((self._high & ~lines).any())

@@ -12,6 +12,7 @@ from msgspec import Meta
 from processors.fns import reference
 from processors.fns.comparison import FEWEST, Comparison, Moments, measures
 from processors.fns.correlator import Correlator, Size, flat
+from processors.fns.coupling import Coupling
 from processors.fns.pairs import Pair, choose
 from processors.fns.sizes import check_memory, in_seconds, samples, size_for
 from processors.fns.spectrum import Spectrum
@@ -93,6 +94,7 @@ class Fns(Step):
         self._marked_bad = signal.marked_bad()
         self._spectrum = Spectrum(size.window, rate, (self.mains,) if self.mains else (50, 60))
         self._correlator = Correlator(size, pairs.members, pairs.kept, context.cores)
+        self._coupling = Coupling(pairs.members, len(signal), size.window, self._spectrum)
         self._given = 0
         # Compiles.
         Correlator(Size(8, 2, 2), np.zeros((1, 2), np.int64), [0])(np.eye(1, 8), np.zeros(1, bool))
@@ -154,6 +156,8 @@ class Fns(Step):
         if chunk.bad is not None:
             void |= chunk.bad.any(axis=0)
         row: dict[str, Any] = {"skipped": self._cues.skipped} if self._cues else {}
+        self._coupling.add(window, void, chunk.start)
+        row["p_value"], row["lagged"] = self._coupling.p_value, self._coupling.lagged
         if self._average:
             window = self._average.add(window, void)
             void = flat(window, self._size)
@@ -197,8 +201,8 @@ class Fns(Step):
                 raise NeurotideError("There is both a `baseline` and a `reference`. Keep one.")
             names = [(signal.labels[i], signal.labels[j]) for i, j in self._pairs.members]
             path = Path(self.reference).expanduser()
-            moments, theirs = reference.read(path, self.name or self.use, self._attrs(), names)
-            return Comparison(moments, (theirs, fresh), self._average is not None, self._rate)
+            theirs = reference.read(path, self.name or self.use, self._attrs(), names)
+            return Comparison(theirs, fresh, self._average is not None, self._rate)
         if self.baseline is None:
             return None
         if self._average:
@@ -220,7 +224,7 @@ class Fns(Step):
                 f"`baseline` is too short to show how the pairs vary. Set it to [{span[0]:g}, "
                 f"{in_seconds(least, self._rate)}] at least; 30 s or more is better."
             )
-        return Comparison(Moments(len(self._pairs.labels)), (fresh, fresh), False, self._rate)
+        return Comparison(Moments(len(self._pairs.labels), fresh), fresh, False, self._rate)
 
     def _attrs(self) -> dict[str, Any]:
         """The settings as they were rounded to samples."""
@@ -237,6 +241,8 @@ class Fns(Step):
             "asymmetry": Variable(pair, about="asymmetry of q in theta, from 0 to 1"),
             "peak": Variable(pair, about="the q of largest magnitude"),
             "lag": Variable(pair, "float64", "s", "theta of the peak; above 0 the second follows"),
+            "p_value": Variable(pair, about="of no lagged coupling so far; uncorrected"),
+            "lagged": Variable(pair, "bool", about="p_value passes a 5% false-discovery rate"),
             "bad": Variable(pair, "bool", about="a channel of the pair is bad"),
             "high_share": Variable(channel, about=share),
             "high_share_no_mains": Variable(channel, about=f"{share}, without the mains lines"),

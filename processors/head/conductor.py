@@ -88,16 +88,7 @@ class Conductor:
         return _forward(info, layers(), points / self.scale, len(points)) / self.scale**2
 
     def _meg(self, points: Floats) -> Singles:
-        import mne
-
-        sphere = mne.make_sphere_model(r0=self.origin, head_radius=None)
-        try:
-            return _forward(self.coils, sphere, points, _BLOCK)
-        except (RuntimeError, ValueError) as error:
-            raise NeurotideError(
-                f"MNE cannot model these MEG coils ({error}). Make a forward solution for them, "
-                "and give its path as `head`."
-            ) from None
+        return in_sphere(self.coils, self.origin, points)
 
     def _fit_helmet(self) -> None:
         import mne
@@ -124,6 +115,21 @@ class Conductor:
         if scale < 1:
             log.warning("The template is shrunk to %.0f%% to fit inside the coils.", 100 * scale)
             self.scale, self.origin = float(scale), self.origin * scale
+
+
+def in_sphere(coils: Any, centre: Floats, points: Floats) -> Singles:
+    """(point × xyz, coil): the fields of unit dipoles in a conducting sphere."""
+    import mne
+
+    try:
+        with mne.use_log_level("error"):
+            sphere = mne.make_sphere_model(r0=centre, head_radius=None)
+            return _forward(coils, sphere, points, _BLOCK)
+    except (RuntimeError, ValueError) as error:
+        raise NeurotideError(
+            f"MNE cannot model these MEG coils ({error}). Make a forward solution for them, "
+            "and give its path as `head`."
+        ) from None
 
 
 def _clear(coils: Floats, scale: float) -> bool:

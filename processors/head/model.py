@@ -35,6 +35,10 @@ class Head:
         return np.einsum("vx,vxc->vc", self.cortex.normals.astype(np.float32), self.free)
 
 
+def is_template(head: str | Path) -> bool:
+    return str(head).casefold() == "template"
+
+
 def load_head(
     head: str | Path,
     description: Description,
@@ -48,7 +52,7 @@ def load_head(
     NeurotideError
         If fewer than `fewest` channels remain, or the file is no model of these channels.
     """
-    if str(head).casefold() != "template":
+    if not is_template(head):
         path = Path(head).expanduser()
         reader = read_brainstorm if is_brainstorm(path) else read_head
         return Head(*reader(path, description, channels, fewest))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from streamer.chunk import Floats, Mask
+from streamer.result import Array
 
 Complex = NDArray[np.complex128]
 
@@ -22,16 +23,16 @@ def bins_between(fmin: float, fmax: float, length: int, rate: float) -> range:
     return range(max(first, 1), min(last, length // 2) + 1)
 
 
-def _gains(bins: range, length: int) -> Floats:
+def _gains(bins: range | Array, length: int) -> Floats:
     """From the transform to amplitudes. The Nyquist bin has no mirror image to take in."""
     return np.where(2 * np.array(bins) == length, 1.0, 2.0)[:, None] / length
 
 
-def fourier(data: Floats, bins: range) -> Complex:
+def fourier(data: Floats, bins: range | Array) -> Complex:
     """c (bin, channel), so that those bins of `data` (sample, channel) are Re Σ c exp(2πiνt)."""
     width = max(1, _BLOCK // len(data))
     parts = [
-        fft.rfft(data[:, at : at + width], axis=0)[bins.start : bins.stop].copy()
+        fft.rfft(data[:, at : at + width], axis=0)[np.asarray(bins)]
         for at in range(0, data.shape[1], width)
     ]
     return np.hstack(parts) * _gains(bins, len(data))
@@ -77,8 +78,8 @@ class Oscillations:
         energy[which] = shares * energy[which].sum(axis=1, keepdims=True)
         return replace(self, amplitude=amplitude, phase=phase, pattern=pattern, energy=energy)
 
-    def signal(self, which: Mask, bins: range, length: int) -> Floats:
-        """(sample, channel): the sum of the oscillations `which` (bin, 2)."""
+    def signal(self, which: Floats, bins: range, length: int) -> Floats:
+        """(sample, channel): the sum of the oscillations, each times `which` (bin, 2)."""
         phasors = which * self.amplitude * np.exp(1j * (self.phase - np.pi / 2))
         spectrum = np.zeros((length // 2 + 1, self.pattern.shape[2]), complex)
         spectrum[bins.start : bins.stop] = np.einsum("bo,boc->bc", phasors, self.pattern)

@@ -28,7 +28,7 @@ class Search:
     """
 
     def __init__(self, grid: Grid, field: Singles, rows: int, directions: int) -> None:
-        self.grid, self._rows = grid, rows
+        self.grid, self._rows, self.directions = grid, rows, directions
         places = np.indices((grid.side,) * 3).reshape(3, -1).T[:, None]
         against = (AROUND == 0) | (places == np.where(AROUND < 0, 0, grid.side - 1))
         self._tables = Tables(
@@ -63,7 +63,7 @@ class Search:
         flat = field.reshape(-1, field.shape[2])
         rest = flat @ -vectors.T @ vectors
         rest += flat
-        return Search(self.grid, rest.reshape(field.shape), self._rows, self._tables.directions)
+        return Search(self.grid, rest.reshape(field.shape), self._rows, self.directions)
 
     def lead_field(self, cells: Indices) -> Singles:
         """(cell, xyz, row), to a factor that is the same for all cells."""
@@ -103,7 +103,7 @@ class Search:
         for at in range(0, len(tasks), _BATCH):
             batch = singles[at : at + _BATCH]
             scores = batch.reshape(-1, batch.shape[2])[:, : self._rows] @ self._basis
-            scores = scores.reshape(*batch.shape[:2], self._tables.directions, -1)
+            scores = scores.reshape(*batch.shape[:2], self.directions, -1)
             peaks.append(coarse_peaks(scores, self.grid.coarse_neighbours, _SHARE, _STARTS))
         starts = np.concatenate(peaks)
         order = np.argsort(starts[:, 0])  # neighbours in turn find their nodes in the cache

@@ -57,6 +57,8 @@ class Region:
     ----------
     paths, covered
         As `paths_from` gives them, but counting in `positions` and `fields`.
+    vertices
+        Those of the sheet that they stand for.
     patterns
         (rank, pattern): takes whitened data to the reduced space.
     weights
@@ -67,6 +69,7 @@ class Region:
 
     paths: Indices
     covered: Floats
+    vertices: Indices
     positions: Floats
     patterns: Floats
     weights: Floats
@@ -85,6 +88,11 @@ class Region:
         lengths = np.sqrt(np.einsum("svdk,svdk->svd", waves, waves))
         waves *= 1 / np.where(lengths > 0, lengths, 1.0)[..., None]
         return waves, lengths
+
+    def chords(self, speeds: Floats) -> Floats:
+        """(start, speed, direction, xyz): from each path's first node to its last."""
+        ends = np.diff(np.eye(NODES)[[0, -1]], axis=0)
+        return along(self.paths, self.covered, self.positions, speeds, ends)[..., 0, :]
 
     def nodes(self, start: int, speed: float) -> Floats:
         """(direction, node, xyz) of the paths from one start."""
@@ -127,4 +135,15 @@ class Sheet:
         free = blend[:, coarse] @ (free @ patterns).reshape(len(coarse), -1)
         fields = np.einsum("vx,vxk->vk", self._normals[used], free.reshape(len(used), 3, -1))
         paths = np.where(vertices < 0, -1, np.searchsorted(used, vertices))
-        return Region(paths, covered, self.cortex.positions[used], patterns, weights, fields)
+        return Region(paths, covered, used, self.cortex.positions[used], patterns, weights, fields)
+
+    def waves(self, region: Region, start: int, speed: float, mix: Floats) -> Floats:
+        """(direction, axis, channel): the waves from one start, as the sensors record them."""
+        paths = region.paths[start : start + 1]
+        used = np.unique(paths[paths >= 0])
+        blend, normals = self._blend[region.vertices[used]], self._normals[region.vertices[used]]
+        coarse = np.unique(blend.indices)
+        free = blend[:, coarse] @ self._free[coarse].reshape(len(coarse), -1)
+        fields = np.einsum("vx,vxc->vc", normals, free.reshape(len(used), 3, -1))
+        paths = np.where(paths < 0, -1, np.searchsorted(used, paths))
+        return along(paths, region.covered[start : start + 1], fields, np.array([speed]), mix)[0, 0]

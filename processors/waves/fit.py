@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,15 @@ import numpy as np
 from processors.dipoles.background import Noise, Spectrum
 from processors.head import Head
 from processors.waves.basis import PERIOD, Course, Region, Sheet, as_real, node_spectra, time_axes
+from processors.waves.direction import direction_error, principal_direction
 from processors.waves.lasso import best_of, solve_all
 from processors.waves.paths import DURATION
+from processors.waves.rivals import Rivals
 from streamer.chunk import Floats
 from streamer.result import Array
 
 SPEEDS = (0.001, 0.005, 0.01, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)  # m/s
+THRESHOLD = 11.0  # of the evidence
 RESOLVED = 0.1  # m/s: a slower wave moves less than a mesh edge
 ONSETS = np.arange(-30, 11) / 1000  # s from the event's time: the wave's middle is within 20 ms
 WIDTHS = PERIOD * 2 ** (np.arange(5) / 2)  # of a pulse: from the paper's 21 ms to 84 ms
@@ -28,12 +32,14 @@ class Wave(NamedTuple):
 
     origin: Floats
     direction: Floats
+    direction_error: float
     speed: float
     onset: float
     width: float
     r2: float
     n_directions: int
     evidence: float
+    rival: str
     path: Floats
     r2_map: Floats
     directions_map: Array
@@ -55,6 +61,8 @@ class Scan:
         The variance of the noise in one value of `data`.
     whitened
         (freq, pattern): the event before time was reduced to `axes`.
+    mix
+        (axis, node): each node's course.
     """
 
     region: Region
@@ -66,14 +74,20 @@ class Scan:
     width: float
     whitened: Spectrum
     axes: Floats
+    mix: Floats
+
+    @cached_property
+    def products(self) -> Floats:
+        """(start × speed, onset, wave): each basis wave's with the data."""
+        count, size = self.waves.shape[2:]
+        products = self.waves.reshape(-1, size) @ self.data.reshape(len(self.data), -1).T
+        return np.ascontiguousarray(products.reshape(-1, count, len(self.data)).mT)
 
     def solve(self) -> tuple[int, Floats, Floats]:
         """The best start, and there what each (speed, onset) explains, with its coefficients."""
         starts, speeds, count, _ = self.waves.shape
         waves = self.waves.reshape(starts * speeds, count, -1)
-        grams = waves @ waves.mT
-        products = waves.reshape(-1, waves.shape[2]) @ self.data.reshape(len(self.data), -1).T
-        products = np.ascontiguousarray(products.reshape(len(waves), count, -1).mT)
+        grams, products = waves @ waves.mT, self.products
         start = best_of(grams, products, np.tile(self.penalties, starts)) // speeds
         rows = slice(start * speeds, (start + 1) * speeds)
         every = np.ones((speeds, len(self.data)), dtype=bool)
@@ -81,9 +95,23 @@ class Scan:
 
 
 class WaveFitter:
-    """Fits events on one head."""
+    """Fits events on one head, which may have the person's `own_folds`.
 
-    def __init__(self, head: Head, speeds: Sequence[float] = SPEEDS, course: Course = "pulse"):
+    `eyes` are as `eye_fields` gives them. A wave has no rival only from `threshold` evidence on.
+    """
+
+    def __init__(
+        self,
+        head: Head,
+        speeds: Sequence[float] = SPEEDS,
+        course: Course = "pulse",
+        *,
+        eyes: Floats | None = None,
+        threshold: float = THRESHOLD,
+        own_folds: bool = True,
+    ):
+        self.rivals = Rivals(head, np.empty((0, len(head.sensors))) if eyes is None else eyes)
+        self._threshold, self._own_folds = threshold, own_folds
         self.sheet, self._speeds, self._course = Sheet(head), np.array(speeds, float), course
         # λ² grows as 2 log(the number of waves that can be told apart), so that the freedom of
         # moving waves to follow noise does not make them win over slow ones.
@@ -103,7 +131,7 @@ class WaveFitter:
         level = max(_own_noise(data), float(noise.spectra.any()))
         waves, lengths = region.waves(self._speeds, mix)
         penalties = self._penalties * np.sqrt(level)
-        return Scan(region, waves, lengths, data, penalties, level, width, whitened, axes)
+        return Scan(region, waves, lengths, data, penalties, level, width, whitened, axes, mix)
 
     def fit(self, spectrum: Spectrum, noise: Noise, centre: Floats, radius: float) -> Wave | None:
         """The best wave that starts within `radius` of `centre`; None if nothing is there."""
@@ -126,15 +154,32 @@ class WaveFitter:
         # Whitening from a few segments is rough, and lets noise gain more.
         doubt = 1 + _ROUGH / len(noise.spectra) if len(noise.spectra) else np.nan
         evidence = _gain(scan.data[o], model) / (scan.level * doubt)
+        direction = principal_direction(nodes, shares[v, o])
+
+        # Rivals may lie anywhere, so they meet the wave outside the region's patterns too.
+        turns = scan.region.weights * np.exp(2j * np.pi * ONSETS[o] * noise.segments.freqs)
+        whole = scan.axes.T @ as_real(turns[:, None] * spectrum) @ noise.whitener.T
+        sizes = alphas[v, o] / np.where(lengths[v, 0] > 0, lengths[v, 0], np.inf)
+        paths = self.sheet.waves(scan.region, start, self._speeds[v], scan.mix)
+        wave = np.tensordot(sizes[:-1] + sizes[-1], paths, 1) @ noise.whitener.T
+        moves = self._speeds[v] >= RESOLVED and evidence >= self._threshold
+        rival, misfit = self.rivals.judge(whole, wave, noise, scan.level, moves)
+        error = np.nan
+        if found and len(noise.spectra):
+            energies = (scan.products[..., :-1] ** 2).max(axis=1).ravel() / (scan.level * doubt)
+            chords = scan.region.chords(self._speeds).reshape(-1, 3)
+            error = direction_error(direction, chords, energies, misfit, self._own_folds)
         return Wave(
             origin=nodes[0, 0] * unknown,
-            direction=principal_direction(nodes, shares[v, o]) * unknown,
+            direction=direction * unknown,
+            direction_error=np.pi if self._speeds[v] < RESOLVED and error > 0 else error,
             speed=self._speeds[v] * unknown,
             onset=ONSETS[o] * unknown,
             width=scan.width,
             r2=explained[v, o] / total,
             n_directions=used[v, o],
             evidence=evidence,
+            rival=rival,
             path=nodes[shares[v, o].argmax()] * unknown,
             r2_map=explained / total,
             directions_map=used,
@@ -181,11 +226,3 @@ def _gain(data: Floats, model: Floats) -> float:
     courses, _, patterns = np.linalg.svd(data)
     left, moving = (courses[:, 1:].T @ x @ patterns[1:].T for x in (data, model))
     return float((left**2).sum() - ((left - moving) ** 2).sum())
-
-
-def principal_direction(nodes: Floats, weights: Floats) -> Floats:
-    """Of the paths (direction, node, xyz), each by its own first principal direction, outwards."""
-    axes = np.linalg.svd(nodes - nodes.mean(axis=1, keepdims=True))[2][:, 0]
-    axes *= np.sign(np.einsum("dx,dx->d", axes, nodes[:, -1] - nodes[:, 0]))[:, None]
-    direction = np.linalg.svd(axes * weights[:, None])[2][0]
-    return direction if direction @ (weights @ axes) >= 0 else -direction

@@ -10,7 +10,9 @@ from processors.dipoles import clusters
 from processors.dipoles.background import Noise
 from processors.dipoles.events import Event, EventStep, Row
 from processors.dipoles.step import Dipoles
-from processors.waves.fit import ONSETS, RESOLVED, SPEEDS, WaveFitter
+from processors.head.eyes import eye_fields
+from processors.head.model import is_template
+from processors.waves.fit import ONSETS, RESOLVED, SPEEDS, THRESHOLD, WaveFitter
 from processors.waves.paths import NODES
 from streamer.errors import NeurotideError
 from streamer.result import Array, Schema, Variable
@@ -31,6 +33,7 @@ _MAP = ("time", "scan_speed", "scan_onset")
 _ROWS = {
     "origin": Variable(("time", "xyz"), "float64", "m", "where the wave starts, in the head frame"),
     "direction": Variable(("time", "xyz"), about="unit vector along which it travels"),
+    "direction_error": Variable(("time",), "float64", "rad", "the true direction lies within it"),
     "speed": Variable(("time",), "float64", "m/s"),
     "resolved": Variable(("time",), "bool", about=f"the speed is {RESOLVED} m/s or more"),
     "onset": Variable(("time",), "float64", "s", "when it leaves the origin, counted from time"),
@@ -38,9 +41,8 @@ _ROWS = {
     "r2": Variable(("time",), about="share of the region's whitened signal that is explained"),
     "n_directions": Variable(("time",), "int16", about="paths used"),
     "evidence": Variable(("time",), about="gain over the best static source, in noise variances"),
-    "is_wave": Variable(
-        ("time",), "bool", about="resolved, and the evidence reaches the threshold"
-    ),
+    "rival": Variable(("time",), "str", about="why it is no wave: unexplained, eyes, static, pair"),
+    "is_wave": Variable(("time",), "bool", about="the wave explains the event, and has no rival"),
     "path": Variable(("time", "node", "xyz"), "float32", "m", "the main one", display=True),
     "r2_map": Variable(_MAP, "float32", about="r2 from the best start", display=True),
     "directions_map": Variable(_MAP, "int8", about="paths used from it", display=True),
@@ -49,7 +51,7 @@ _ROWS = {
 
 @dataclass(kw_only=True)
 class Waves(EventStep):
-    """The travelling wave that best explains each event, and whether a static source rivals it."""
+    """The travelling wave that best explains each event, and whether anything rivals it."""
 
     use = "waves"
     speeds: list[float] = setting(list(SPEEDS), "The speeds to scan.", unit="m/s")
@@ -61,7 +63,12 @@ class Waves(EventStep):
     radius: Annotated[float, Meta(ge=0.001, le=0.02)] = setting(
         0.01, "How far from the event's dipole a wave may start.", unit="m"
     )
-    threshold: Positive = setting(11.0, "The `evidence` from which `is_wave` holds.", unit="")
+    threshold: Positive = setting(THRESHOLD, "The least `evidence` for `is_wave`.", unit="")
+    own_folds: bool | None = setting(
+        None,
+        "Whether `head` has this person's own cortex, which narrows `direction_error`. By default "
+        "a file has, and the template has not.",
+    )
 
     def setup(self, context: Context) -> Schema:
         speeds = sorted(set(self.speeds))
@@ -77,7 +84,14 @@ class Waves(EventStep):
                 f"{self.head} has no cortical surface for a wave to travel on. Make a head model "
                 "with `neurotide head`."
             )
-        self._fitter = WaveFitter(head, speeds, self.course)
+        self._fitter = WaveFitter(
+            head,
+            speeds,
+            self.course,
+            eyes=eye_fields(context.description, head.sensors),
+            threshold=self.threshold,
+            own_folds=not is_template(self.head) if self.own_folds is None else self.own_folds,
+        )
         self._fits: list[tuple[float, int, bool]] = []
 
         freqs, channels = len(self._segments.freqs), len(head.sensors)
@@ -106,9 +120,8 @@ class Waves(EventStep):
         wave = self._fitter.fit(event.spectrum, event.noise, row["position"], self.radius)
         if wave is None:
             return None
-        resolved = wave.speed >= RESOLVED
-        is_wave = resolved and wave.evidence >= self.threshold
-        return row | wave._asdict() | {"resolved": resolved, "is_wave": is_wave}
+        calls = {"resolved": wave.speed >= RESOLVED, "is_wave": not wave.rival}
+        return row | wave._asdict() | calls
 
     def _note(self, row: Row) -> None:
         fit = row.get("r2", np.nan), row.get("n_directions", 0), row.get("is_wave", False)

@@ -12,12 +12,13 @@ mesh than any that is fitted, and MNE computes the field of each.
 
 from sim.cortical.brain import Brain, meg_info, snr
 from sim.cortical.noise import BrainNoise
-from sim.cortical.sources import Source, oscillation, pulse, static, travelling
+from sim.cortical.sources import Source, in_turn, oscillation, pulse, static, travelling
 
 __all__ = [
     "Brain",
     "BrainNoise",
     "Source",
+    "in_turn",
     "meg_info",
     "oscillation",
     "pulse",

@@ -119,3 +119,16 @@ def static(
 
     xyz = cortex.positions
     return Source(xyz[patch], cortex.normals[patch], courses, xyz[centre], np.full(3, np.nan))
+
+
+def in_turn(first: Source, second: Source, later: float) -> Source:
+    """Two static sources, of which the second fires `later` seconds after the first."""
+    return Source(
+        np.vstack([first.positions, second.positions]),
+        np.vstack([first.normals, second.normals]),
+        lambda times: np.hstack(
+            [first.courses(times + later / 2), second.courses(times - later / 2)]
+        ),
+        first.origin,
+        first.direction,
+    )

@@ -8,6 +8,13 @@ import numpy as np
 from streamer.channels.units import usual_unit
 from streamer.errors import listed
 
+RIVALS = {  # why an event is no wave
+    "unexplained": "no wave explains it",
+    "eyes": "the eyes explain it better",
+    "static": "no evidence that it moves",
+    "pair": "two static sources explain it better",
+}
+
 
 def readable(unit: str) -> tuple[float, str]:
     """The factor to the unit that people read, and its name: `V^2` gives 1e12 and µV²."""

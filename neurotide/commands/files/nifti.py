@@ -1,5 +1,6 @@
 """`neurotide nifti`."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -27,6 +28,10 @@ def nifti(
     latest: Annotated[
         bool, Option("--latest", help="The last window, and not the sum over the run.")
     ] = False,
+    contrast: Annotated[
+        tuple[str, str] | None,
+        Option(metavar="A B", help="Condition A over B, in dB, if the step had `events`."),
+    ] = None,
     mri: Annotated[
         Path | None,
         Option(metavar="T1", help="The subject's MRI, if the step had a `head` but no `mri`."),
@@ -40,9 +45,13 @@ def nifti(
 
     if output is not None and not output.name.endswith((".nii", ".nii.gz")):
         raise NeurotideError(f"End the name {output} with .nii or .nii.gz.")
-    tomogram = _placed(_read(results, step, "latest" if latest else "tomogram"), mri)
-    image = to_nifti(tomogram, band, smooth)
-    stem = "-".join(part for part in (results.stem, step, band, "latest" * latest) if part)
+    if contrast and latest:
+        raise NeurotideError("A contrast is of whole conditions. Leave --latest out.")
+    which = "conditions" if contrast else "latest" if latest else "tomogram"
+    tomogram = _placed(_read(results, step, which), mri)
+    image = to_nifti(tomogram, band, smooth, contrast)
+    over = re.sub(r"[^\w.-]", "_", "-over-".join(contrast or ()))
+    stem = "-".join(part for part in (results.stem, step, band, "latest" * latest, over) if part)
     output = output or results.parent / f"{stem}.nii.gz"
     if output.exists():
         raise NeurotideError(f"{output} exists, and is kept. Choose another name, or remove it.")
@@ -52,7 +61,9 @@ def nifti(
     except OSError as error:
         raise NeurotideError(f"Cannot write {output}: {error}. Choose another folder.") from None
     windows, frame = int(tomogram.attrs["windows"]), tomogram.attrs["frame"]
-    say(f"Wrote {output}: the energy of {windows} window{'s' * (windows != 1)}, in {frame} space.")
+    what = f"the energy of {windows} window{'s' * (windows != 1)}"
+    what = "{} over {} in dB".format(*contrast) if contrast else what
+    say(f"Wrote {output}: {what}, in {frame} space.")
 
 
 def _read(path: Path, step: str | None, which: str) -> "xr.Dataset":
@@ -77,7 +88,10 @@ def _read(path: Path, step: str | None, which: str) -> "xr.Dataset":
             raise NeurotideError(
                 f"{path} has the tomograms of: {listed(steps)}. Give one as --step."
             )
-        return tree.children[step or steps[0]].children[which].to_dataset().load()
+        groups = tree.children[step or steps[0]].children
+        if which not in groups:
+            raise NeurotideError(f"{path} has no conditions. Run the step with `events`.")
+        return groups[which].to_dataset().load()
 
 
 def _placed(tomogram: "xr.Dataset", mri: Path | None) -> "xr.Dataset":

@@ -29,6 +29,8 @@ def demo(
 
     simulation = scenarios.make(scenario, seed)
     steps = load(simulation.pipeline)
+    for step in steps:
+        vars(step).update(simulation.known.get(step.use, {}))
     try:
         publisher = Publisher(publish or DEFAULT_ADDRESS)
     except NeurotideError:

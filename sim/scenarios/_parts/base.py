@@ -1,7 +1,7 @@
 """What every scenario is."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import ClassVar, NamedTuple
 
 import mne
@@ -28,11 +28,14 @@ class Scenario:
     ----------
     pipeline
         The preset that `neurotide demo` runs on it.
+    known
+        Settings of its steps, by their `use`, that are true of this simulation alone.
     info
         The channels.
     """
 
     pipeline: ClassVar[str]
+    known: ClassVar[Mapping[str, Mapping[str, object]]] = {}
     info: mne.Info
 
     def __init__(self, seed: int) -> None:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import mne
@@ -50,6 +51,7 @@ class Foci(Scenario):
     """
 
     pipeline = "spikes"
+    known = MappingProxyType({"waves": {"own_folds": True}})  # its cortex is the template's
 
     def __init__(self, seed: int, info: mne.Info) -> None:
         super().__init__(seed)

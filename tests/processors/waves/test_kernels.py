@@ -8,7 +8,7 @@ from sklearn.linear_model import Lasso
 from processors.dipoles.background import Segments
 from processors.head import template_cortex
 from processors.waves.basis import PERIOD, node_spectra
-from processors.waves.fit import principal_direction
+from processors.waves.direction import principal_direction
 from processors.waves.lasso import best_of, solve_all
 from processors.waves.paths import DELAYS, NODES, along, paths_from
 from sim.cortical import travelling

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 from PySide6.QtCore import QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPen
+from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPen, QPolygonF
 from PySide6.QtWidgets import QSizePolicy, QWidget
 from scipy import ndimage
 
+from sinks.display.fans import fan
 from sinks.viewer import style
 from streamer.chunk import Floats
 from streamer.result import Array
@@ -21,13 +22,16 @@ VIEWS = {
 }
 _RIGHT = Qt.AlignmentFlag.AlignRight
 _PIXELS, _ARROW, _MIDLINE = 300, 0.024, 0.004  # across a view; metres; metres
+_FANS = 20  # of the latest markers: more would hide the cortex
 
 
 class Marker(NamedTuple):
-    """A dipole, with the `direction` of its wave if it is one."""
+    """A dipole. If it is a wave whose `direction` is known, `error` is the doubt in that."""
 
     place: Floats
+    wave: bool
     direction: Floats | None
+    error: float
     colour: str
     accepted: bool
 
@@ -132,6 +136,8 @@ class CortexViews(QWidget):
         start = self.spot(view, marker.place)
         painter.setPen(QPen(QColor(ink), width))
         if marker.direction is not None:
+            if ink != style.PAPER:
+                self._paint_fan(painter, view, marker, VIEWS[view] @ marker.direction)
             tip = self.spot(view, marker.place + _ARROW * marker.direction)
             back = (start - tip) * 0.28
             side = QPointF(-back.y(), back.x()) * 0.5
@@ -140,3 +146,19 @@ class CortexViews(QWidget):
         painter.setBrush(QColor(marker.colour if marker.accepted else style.PAPER))
         radius = 4.5 if marker is self.chosen else 2.5
         painter.drawEllipse(start, radius, radius)
+        if marker.wave and marker.direction is None:
+            painter.setBrush(Qt.BrushStyle.NoBrush)
+            painter.drawEllipse(start, radius + 3, radius + 3)
+
+    def _paint_fan(self, painter: QPainter, view: str, marker: Marker, seen: Floats) -> None:
+        if marker is not self.chosen and not any(marker is own for own in self.markers[-_FANS:]):
+            return
+        start, size = self.spot(view, marker.place), _ARROW * self._box(view).width() / self._size
+        corners = [start + QPointF(x, -y) for x, y in (size * fan(seen, marker.error)).tolist()]
+        tint = QColor(marker.colour)
+        tint.setAlpha(110 if marker is self.chosen else 30)
+        painter.save()
+        painter.setPen(Qt.PenStyle.NoPen)
+        painter.setBrush(tint)
+        painter.drawPolygon(QPolygonF(corners))
+        painter.restore()

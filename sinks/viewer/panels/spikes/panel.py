@@ -9,6 +9,8 @@ import numpy as np
 from PySide6.QtCore import QModelIndex, Qt
 from PySide6.QtWidgets import QCheckBox, QFileDialog, QHBoxLayout, QPushButton, QVBoxLayout
 
+from sinks.display.fans import UNKNOWN
+from sinks.display.words import RIVALS
 from sinks.export.events import USES, write_events
 from sinks.viewer import style
 from sinks.viewer.channels import Channels
@@ -115,7 +117,10 @@ class SpikesPanel(Panel):
             widget.setSizePolicy(policy)
         if self.store.fitter:
             layout.addWidget(self.cortex, 6)
-            key = "Filled: accepted dipole  ·  colour: cluster  ·  arrow: a wave's direction"
+            key = (
+                "Filled: accepted dipole  ·  colour: cluster  ·  arrow and fan: a wave's direction"
+            )
+            key += "  ·  ring: direction unknown"
             layout.addWidget(style.label(key, muted=True))
             layout.addWidget(self.clusters)
 
@@ -192,10 +197,14 @@ class SpikesPanel(Panel):
         if place is not None:
             parts.append(f"source at ({', '.join(f'{1e3 * x:.0f}' for x in place)}) mm")
         if get(entry, "waves", "is_wave"):
-            way = _in_words(get(entry, "waves", "direction"))
-            parts.append(f"a wave, moving {way} at {get(entry, 'waves', 'speed'):g} m/s")
+            speed, error = get(entry, "waves", "speed"), self._error(entry)
+            way = f"{_in_words(get(entry, 'waves', 'direction'))} ±{np.degrees(error):.0f}°"
+            known = f"moving {way}" if error < UNKNOWN else "direction unknown,"
+            parts.append(f"a wave, {known} at {speed:g} m/s")
         elif get(entry, "waves", "fitted"):
-            parts.append("no evidence that it moves")
+            judged = np.isfinite(get(entry, "waves", "evidence", 0.0))
+            rival = RIVALS.get(get(entry, "waves", "rival"), RIVALS["static"])
+            parts.append(rival if judged else "not yet enough background to judge")
         if not entry.shown:
             parts.append(f"waveforms are kept for the latest {MOST_SHOWN} events")
         return "  ·  ".join(parts)
@@ -213,9 +222,13 @@ class SpikesPanel(Panel):
         get, place = self.store.get, self.store.place(entry)
         if place is None:
             return None
-        direction = get(entry, "waves", "direction") if get(entry, "waves", "is_wave") else None
+        wave, error = bool(get(entry, "waves", "is_wave")), self._error(entry)
+        direction = get(entry, "waves", "direction") if wave and error < UNKNOWN else None
         accepted = bool(get(entry, "dipoles", "accepted", entry.cluster >= 0))
-        return Marker(place, direction, colour_of(entry.cluster), accepted)
+        return Marker(place, wave, direction, error, colour_of(entry.cluster), accepted)
+
+    def _error(self, entry: Entry) -> float:
+        return float(self.store.get(entry, "waves", "direction_error", np.nan))
 
     def _row_chosen(self, index: QModelIndex, *_: object) -> None:
         if index.isValid():

@@ -125,7 +125,7 @@ def event_table(store: Store) -> Table:
             Column("Speed (m/s)", "In brackets: too slow to be resolved", speed),
             Column("R²", "Share that the wave explains", number("waves", "r2", ".2f")),
             Column("Evidence", "Gain over a static source", number("waves", "evidence", "z.0f")),
-            Column("Wave", "Resolved, and with enough evidence", call),
+            Column("Wave", "Better than static sources and the eyes", call),
         ]
     return Table(columns, lambda entry: entry.cluster)
 

@@ -1,20 +1,16 @@
-from importlib.resources import files
-
 import mne
-import nibabel
 import numpy as np
 import pytest
 
 import neurotide
 from processors.head import load_head, template_cortex
-from processors.head.layers import layers
 from processors.head.subject import make_forward
-from processors.head.template import head_to_mri
 from sim.cortical import meg_info
 from sim.info import describe
 from sim.scenarios._parts.eeg import CAP_32
 from streamer.errors import NeurotideError
 from tests.processors.events import simulated
+from tests.processors.head.anatomy import write_subject
 from tests.support import cli
 
 
@@ -22,17 +18,7 @@ from tests.support import cli
 def folder(tmp_path_factory):
     """The template as a FreeSurfer subject, with a one-layer BEM, a trans and a MEG recording."""
     folder = tmp_path_factory.mktemp("anatomy")
-    (folder / "anna" / "surf").mkdir(parents=True)
-    for kind in ("white", "sphere"):
-        for side in ("left", "right"):
-            path = files("nilearn") / f"datasets/data/fsaverage5/{kind}_{side}.gii.gz"
-            surface = nibabel.load(path).agg_data()
-            nibabel.freesurfer.write_geometry(folder / f"anna/surf/{side[0]}h.{kind}", *surface)
-    surfaces = [
-        {**s, "rr": mne.transforms.apply_trans(head_to_mri(), s["rr"])} for s in layers()["surfs"]
-    ]
-    mne.write_bem_surfaces(folder / "one-bem.fif", surfaces[-1:], verbose="error")
-    mne.write_trans(folder / "anna-trans.fif", mne.Transform("head", "mri", head_to_mri()))
+    write_subject(folder)
     raw = mne.io.RawArray(np.zeros((102, 10)), meg_info(1000.0, "mag"), verbose="error")
     raw.save(folder / "anna_raw.fif", verbose="error")
     return folder
