@@ -1,7 +1,8 @@
-"""EMSICA beside Infomax with MNE's inverse solutions, on simulated patches and on real alpha."""
+"""EMSICA beside Infomax and SOBI with their own localisers, on simulated patches and real alpha."""
 
 import mne
 import numpy as np
+from pyriemann.geometry.ajd import rjd
 from scipy import signal
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import dijkstra
@@ -12,7 +13,7 @@ from benchmarks._common import DATA, table
 from benchmarks.imaging._emsica_patches import CAP_64, PATCHES, RATE, simulate
 from processors.emsica.calibration import Clean
 from processors.emsica.decompose import Reduction, Sources
-from processors.emsica.fit import infomax, joint_fit
+from processors.emsica.fit import finish, infomax_rounds, joint_rounds
 from processors.emsica.transfer import align, carry
 from processors.head import load_head
 from processors.head.formats.surfaces import read_surface
@@ -46,6 +47,19 @@ def inverse_kernels(info, cortex):
     return kernels
 
 
+def sobi(white, lags=50):
+    """The rotation (component, axis) that best diagonalises the lagged covariances."""
+    lagged = np.array([white[lag:].T @ white[:-lag] for lag in range(1, lags + 1)]) / len(white)
+    return rjd(lagged + lagged.mT, eps=1e-6, n_iter_max=200)[0].T
+
+
+def dipole_scan(free, patterns):
+    """(component, vertex): 1 / the share of each pattern that a free dipole there leaves."""
+    axes = np.linalg.svd(free.astype(float), full_matrices=False)[2]
+    units = patterns / np.linalg.norm(patterns, axis=0)
+    return 1 / (1 - ((axes @ units) ** 2).sum(axis=1).T)
+
+
 def scores(maps, activations, truth, positions):
     """Means over the patches: peak distance in mm, AUC of |map|, and |correlation|."""
     centres, masks, courses = truth
@@ -57,7 +71,7 @@ def scores(maps, activations, truth, positions):
     return 1000 * distances.mean(), np.mean(areas), fits[rows, columns].mean()
 
 
-def solutions(raw, sources, kernels, seed):
+def solutions(raw, head, sources, kernels, seed):
     """(name, setting), maps (component, vertex) and activations (sample, component)."""
     data = raw.get_data().T
     ica = mne.preprocessing.ICA(COMPONENTS, method="infomax", rng=seed)
@@ -70,11 +84,15 @@ def solutions(raw, sources, kernels, seed):
     reduction = Reduction(
         sources, Clean(data[None], np.zeros(data.shape[1], bool), 1), None, COMPONENTS
     )
-    ascent = infomax(reduction.white)
+    turn = sobi(reduction.white)
+    scan = dipole_scan(head.free, reduction.patterns(reduction.mixing(turn)))
+    yield ("SOBI, then a dipole scan", 0), scan, reduction.white @ turn.T
+
+    ascent = finish(infomax_rounds(reduction.white))
     activations = reduction.white @ ascent.point.unmixing.T
     start = reduction.prior.start(ascent.point.mixing)
     yield ("EMSICA's start", 0), reduction.maps(start.loads), activations
-    maps_only = joint_fit(ascent, reduction.prior, steps=0)
+    maps_only = finish(joint_rounds(ascent, reduction.prior, steps=0))
     yield ("EMSICA, unmixing held", 0), reduction.maps(maps_only.loads), activations
 
     step = {"use": "emsica", "calibration": "all", "components": COMPONENTS}
@@ -90,7 +108,7 @@ def simulated():
         found = {}
         for seed in SEEDS:
             raw, *truth = simulate(seed, depths=depths)
-            for (name, setting), maps, activations in solutions(raw, sources, kernels, seed):
+            for (name, setting), maps, activations in solutions(raw, head, sources, kernels, seed):
                 row = scores(maps, activations, truth, head.cortex.positions)
                 found.setdefault(name, {}).setdefault(setting, []).append(row)
         rows = []

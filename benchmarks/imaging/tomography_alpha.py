@@ -55,7 +55,7 @@ def contrast(closed, opened, model):
     step = {"use": "tomography", "model": model, "events": ["closed", "open"], "hop": 2.0}
     found = neurotide.analyze(raw, [step | {"fmin": 8, "fmax": 12}])["tomography"]
     conditions = found["conditions"].to_dataset()
-    images = to_nifti(conditions), to_nifti(conditions.sel(condition="closed"), smooth=0.03)
+    images = to_nifti(conditions), to_nifti(conditions.sel(condition="closed"), smooth=0.035)
     peaks = [np.unravel_index(image.get_fdata().argmax(), image.shape) for image in images]
     deep = float(found["deep"][found["label"] == "closed"].mean())
     return *transform(images[0].affine, np.array(peaks)), deep

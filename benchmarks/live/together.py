@@ -21,14 +21,14 @@ from sim.scenarios._parts import foci
 from streamer.channels.declaration import declare
 
 RATE, CHUNK, LOOP = 1000, 20, 60
-ALONE = '[[step]]\nuse = "bands"\n'
+ALONE = '[[step]]\nuse = "bands"\nflatten = true\n'
 TOGETHER = """step = [
-    {{ use = "bands" }},
+    {{ use = "bands", flatten = true }},
     {{ use = "spikes" }},
     {{ use = "dipoles" }},
     {{ use = "waves" }},
     {{ use = "filter", highpass = 1.0 }},
-    {{ use = "tomography" }},
+    {{ use = "tomography", model = "patches" }},
     {{ use = "emsica", components = 40, calibration = 30.0 }},
     {{ use = "pick", channels = {channels} }},
     {{ use = "resample", rate = 500 }},

@@ -15,8 +15,8 @@ from processors.head.subject import make_forward
 from sim.cortical import Brain, meg_info
 from tests.processors.head.anatomy import write_subject
 
-EACH, SEED = 54, 16  # events in a background
-RUNS = [f"eegmmidb/S002R0{run}.edf" for run in (1, 2, 3, 4)]
+EACH, SEED = 54, 1616  # events in a background
+RUNS = [f"eegmmidb/S00{subject}R0{run}.edf" for subject in (1, 2) for run in (1, 2, 3, 4)]
 
 
 def fitted(raw, at, head="template"):
@@ -25,8 +25,11 @@ def fitted(raw, at, head="template"):
 
 def real(rng):
     """`is_wave` at blinks and at random times."""
-    eegmat = sorted((DATA / "eegmat").glob("*.edf"))
-    for name, files in (("64 electrodes", [DATA / run for run in RUNS]), ("19 electrodes", eegmat)):
+    for name, files in (
+        ("S001", sorted(DATA.glob("eegmmidb/S001*.edf"))),
+        ("S002", sorted(DATA.glob("eegmmidb/S002*.edf"))),
+        ("eegmat", sorted(DATA.glob("eegmat/*.edf"))),
+    ):
         blinks, others = [], []
         for raw in map(neurotide.read, files):
             if len(at := _cortical.blinks(raw)):
@@ -48,17 +51,18 @@ def added(brain, sources, background, levels, rng, head="template"):
 
 @cache
 def backgrounds(kind):
+    """Real EEG, or 102 magnetometers with the paper's noise."""
     if kind == "EEG":
         raws = [neurotide.read(DATA / run) for run in RUNS]
         return raws[0].info, [raw.get_data(tmax=60).T for raw in raws]
     info, rng = meg_info(1000.0, "mag"), np.random.default_rng(SEED)
-    return info, [Brain(info).noise(rng).take(60_000) for _ in range(3)]
+    return info, [Brain(info).noise(rng, kind != "MEG").take(60_000) for _ in range(4)]
 
 
 @cache
 def forward(kind):
     """The template's own, made as for a person. For MEG its conductor is not the simulation's."""
-    write_subject(folder := SCRATCH / kind)
+    write_subject(folder := SCRATCH / kind.replace(" ", "-"))
     bem = folder / ("three-bem.fif" if kind == "EEG" else "one-bem.fif")
     made = make_forward(
         backgrounds(kind)[0], folder / "anna", bem, folder / "anna-trans.fif", "ico5"
@@ -84,8 +88,8 @@ def directions(rng):
         ("EEG", "wrong skull and cap", False, True, True),
         ("EEG", "wrong skull and cap", False, True, False),
         ("EEG", "those and other folds", True, True, False),
-        ("MEG", "right", False, False, False),
-        ("MEG", "right folds", False, False, True),
+        ("MEG", "right", False, False, True),
+        ("MEG with sensor noise", "right", False, False, True),
         ("MEG", "other folds", True, False, False),
     ):
         info, stretches = backgrounds(kind)

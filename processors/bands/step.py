@@ -1,18 +1,19 @@
 """The `bands` step."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from processors.bands.flatten import Flattener
 from processors.bands.skeletons import dominance
 from processors.bands.transform import Indices, Singles, Transform
 from processors.bands.wavelets import LOOK_AHEAD
 from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats, Mask
 from streamer.errors import NeurotideError
-from streamer.result import Result, Schema, Variable, channel_attrs
+from streamer.result import Array, Result, Schema, Variable, channel_attrs
 from streamer.step import Context, Positive, Step, setting
 
 BANDS = {
@@ -24,6 +25,7 @@ BANDS = {
     "gamma": (30.0, 40.0),
 }
 _TOUCH = 3.0  # widths from the centre of the widest wavelet, within which a sample matters
+_SETTLED = 1.5  # widths, within which lies nearly all of its energy
 _LOWEST, _MOST_FREQS, _MOST_BANDS = 0.05, 1024, 100
 _NEVER = -(2**62)
 
@@ -45,6 +47,9 @@ class Bands(Step):
     rate: Positive = setting(50.0, "How often a frame is made, on the nearest sample.", unit="Hz")
     bands: dict[str, tuple[float, float]] = setting(
         BANDS, "Each band's edges, of which it includes the lower.", unit="Hz"
+    )
+    flatten: bool = setting(
+        False, "Divide each channel's energy by its own 1/f line, so that delta need not lead."
     )
     scalogram: bool = setting(False, "Also give `energy(time, channel, freq)`.")
 
@@ -69,6 +74,8 @@ class Bands(Step):
         live = self.mode == "live"
         self._behind = round((_TOUCH + LOOK_AHEAD * live) * width)
         self._ahead = 0 if live else round(_TOUCH * width)
+        periods = _SETTLED + LOOK_AHEAD * live
+        self._flatten = Flattener(freqs, len(signal), self.rate, periods) if self.flatten else None
         self._marked_bad = signal.marked_bad()
         self._bad_rows: list[tuple[int, Mask]] = []
         self._last_bad = np.full(len(signal), _NEVER)
@@ -120,14 +127,20 @@ class Bands(Step):
     def _result(self, frames: Indices, energy: Singles, stop: int) -> Result | None:
         if not len(frames):
             return None
+        bad = self._touched(frames)
+        edge = (frames < self._first + self._behind) | (frames >= stop - self._ahead)
+        values: dict[str, Array] = {"bad": bad, "edge": edge}
+        if self._flatten:
+            ages = (frames - self._first) / self._sample_rate
+            energy, values["exponent"] = self._flatten(energy, bad & ~self._marked_bad, ages)
         skeleton, intensity, dominant, leading = dominance(energy, self._freqs, self._members)
-        values = {
+        if self._flatten and (waiting := np.isnan(values["exponent"])).any():
+            intensity[waiting], values["bad"] = np.nan, bad | waiting
+        values |= {
             "skeleton": skeleton,
             "intensity": intensity,
             "dominant": dominant,
             "leading": leading,
-            "bad": self._touched(frames),
-            "edge": (frames < self._first + self._behind) | (frames >= stop - self._ahead),
             "energy": energy.transpose(0, 2, 1),
         }
         return Result(frames / self._sample_rate, values)
@@ -198,6 +211,10 @@ class Bands(Step):
             "edge": Variable(("time",), "bool", about="a wavelet reaches past a gap or an end"),
             "energy": Variable((*each, "freq"), "float32", unit, display=not self.scalogram),
         }
+        if self.flatten:
+            about = "over the 1/f line"
+            variables["energy"] = replace(variables["energy"], unit="", about=about)
+            variables["exponent"] = Variable(each, "float32", about="of the 1/f line, once ready")
         return Schema(
             variables,
             coords={
@@ -209,6 +226,7 @@ class Bands(Step):
             units={"freq": "Hz"},
             attrs={
                 "mode": self.mode,
+                "flatten": self.flatten,
                 "rate": self.rate,
                 "look_ahead_periods": LOOK_AHEAD if self.mode == "live" else 0.0,
                 "band_edges": {name: list(edges) for name, edges in self.bands.items()},

@@ -6,7 +6,7 @@ import numpy as np
 
 from processors.emsica.blinks import blink_like
 from processors.emsica.calibration import Clean
-from processors.emsica.fit import MOST_ROUNDS, Fit, infomax, joint_fit
+from processors.emsica.fit import MOST_ROUNDS, Fit, finish, infomax_rounds, joint_rounds
 from processors.emsica.model import Model, mesh_values, typed
 from processors.emsica.patches import patches
 from processors.emsica.prior import MapPrior
@@ -75,12 +75,21 @@ class Reduction:
         """(component, vertex) in A·m."""
         return (loads / self.prior.norms) @ self.sources.basis
 
+    def mixing(self, unmixing: Floats) -> Floats:
+        """(channel, component), by regression: in the signal's own reference, which no fit sees."""
+        return self.covariance @ self.whitening.T @ np.linalg.inv(unmixing)
+
+    def patterns(self, mixing: Floats) -> Floats:
+        """Without the reference, and with the sensor types made alike."""
+        return self.sensors.projector @ mixing / self.scale[:, None]
+
 
 def decompose(reduction: Reduction, clean: Clean, positions: Floats) -> Model:
     """Fit, and say so if that did not converge. `positions` is (channel, xyz) of the sensors."""
-    ascent = infomax(reduction.white, lambda share: _report(_START_SHARE * share))
-    fit = joint_fit(
-        ascent, reduction.prior, lambda share: _report(_START_SHARE + (0.99 - _START_SHARE) * share)
+    ascent = finish(infomax_rounds(reduction.white), lambda share: _report(_START_SHARE * share))
+    fit = finish(
+        joint_rounds(ascent, reduction.prior),
+        lambda share: _report(_START_SHARE + (0.99 - _START_SHARE) * share),
     )
     _report(1.0)
     if not fit.converged:
@@ -98,13 +107,11 @@ def _report(share: float) -> None:
 
 def _model(reduction: Reduction, fit: Fit, seconds: int, positions: Floats) -> Model:
     """Activations get unit variance, each map a positive peak, and the strongest comes first."""
-    sensors, covariance, scale = reduction.sensors, reduction.covariance, reduction.scale
-    maps = reduction.maps(fit.loads)
+    sensors, maps = reduction.sensors, reduction.maps(fit.loads)
     factors = (_signs(maps) * np.linalg.norm(fit.unmixing, axis=1))[:, None]
     maps, turn = maps * factors, fit.unmixing / factors
-    # By regression, so that it is in the signal's own reference, which the fit does not see.
-    mixing = covariance @ reduction.whitening.T @ np.linalg.inv(turn)
-    patterns = sensors.projector @ mixing / scale[:, None]
+    mixing = reduction.mixing(turn)
+    patterns = reduction.patterns(mixing)
     explained = (patterns**2).mean(axis=0)
     order = np.argsort(-explained, kind="stable")
     courses = (reduction.white @ turn.T).reshape(seconds, -1, len(turn))
@@ -115,6 +122,7 @@ def _model(reduction: Reduction, fit: Fit, seconds: int, positions: Floats) -> M
         "unmixing": (turn @ reduction.whitening)[order],
         "explained": explained[order],
         "blink": blink[order],
+        "stability": np.full(len(turn), np.nan),
         "converged": fit.converged,
         "posterior": fit.posterior,
     }

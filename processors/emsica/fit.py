@@ -1,8 +1,8 @@
 """The joint fit of maps and unmixing, in white data."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Generator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _INFOMAX_ROUNDS, _INFOMAX_STEPS = 10, 10
 _SCALE = 0.55  # about the deviation of a source under its prior
 
 Progress = Callable[[float], None]
+T = TypeVar("T")
 
 
 class Fit(NamedTuple):
@@ -31,12 +32,22 @@ class Fit(NamedTuple):
     converged: bool
 
 
-def infomax(data: Floats, progress: Progress = lambda share: None) -> Ascent:
+def finish(rounds: Generator[float, None, T], progress: Progress = lambda share: None) -> T:
+    """The result of a fit that yields, after each round, the share that is done."""
+    while True:
+        try:
+            progress(next(rounds))
+        except StopIteration as end:
+            result: T = end.value
+            return result
+
+
+def infomax_rounds(data: Floats) -> Generator[float, None, Ascent]:
     """Extended Infomax of white data (sample, axis), from its principal components."""
     likelihood = Likelihood(data)
     ascent = Ascent(likelihood, _SCALE * np.eye(data.shape[1]))
     for done in range(_INFOMAX_ROUNDS):
-        progress(done / _INFOMAX_ROUNDS)
+        yield done / _INFOMAX_ROUNDS
         settled = ascent.climb(_INFOMAX_STEPS, TOLERANCE * data.shape[1] ** 2)
         if likelihood.adapt(ascent.point):
             ascent = Ascent(likelihood, ascent.point.unmixing)
@@ -45,9 +56,9 @@ def infomax(data: Floats, progress: Progress = lambda share: None) -> Ascent:
     return ascent
 
 
-def joint_fit(
-    ascent: Ascent, prior: MapPrior, progress: Progress = lambda share: None, steps: int = _STEPS
-) -> Fit:
+def joint_rounds(
+    ascent: Ascent, prior: MapPrior, rounds: int | None = None, steps: int = _STEPS
+) -> Generator[float, None, Fit]:
     """Raise the posterior from where `ascent` stands. With no `steps`, only the maps move.
 
     Each round bounds the maps' cost by a Gaussian, for which the best maps are known in closed
@@ -59,7 +70,8 @@ def joint_fit(
     trace = [ascent.point.value - weights @ maps.costs]
     enough, earlier, share = TOLERANCE * len(weights) ** 2, None, 0.0
     converged = False
-    for done in range(MOST_ROUNDS):
+    for done in range(rounds or MOST_ROUNDS):
+        yield share
         point, variances = ascent.point, maps.variances
         if earlier is not None:  # the bound alone creeps, so go on the way that it was going
             variances = variances * (variances / earlier) ** _MOMENTUM
@@ -84,5 +96,4 @@ def joint_fit(
                 break
             # The gain falls about geometrically, so its logarithm tells how far there is to go.
             share = max(share, done / MOST_ROUNDS, 1 - math.log(gain / enough) / 6)
-            progress(share)
     return Fit(ascent.point.unmixing, maps.loads, np.array(trace), converged)

@@ -27,6 +27,7 @@ VARIABLES = {
     "unmixing": Variable((*_EACH, "channel"), about="activation = unmixing @ signal"),
     "explained": Variable(_EACH, about="share of the calibration's variance"),
     "blink": Variable(_EACH, "bool", about="looks like blinks"),
+    "stability": Variable(_EACH, about="how well it comes back on halves of the calibration"),
     "converged": Variable((), "bool", about="the fit met its test of convergence"),
     "posterior": Variable(("iteration",), about="log posterior for each sample"),
     "position": Variable(("vertex", "xyz"), "float64", "m", "in the head frame"),
@@ -114,6 +115,8 @@ def load_model(path: str | Path, step: str | None = None) -> Model:
             f"{path} holds a model of version {version}, and this neurotide reads {VERSION}. "
             "Upgrade neurotide."
         )
+    if "stability" not in found and "explained" in found:  # the first models had none
+        found["stability"] = found["explained"] * np.nan
     if "channel" not in found.coords or any(
         name not in found or found[name].dims != v.dims for name, v in VARIABLES.items()
     ):

@@ -1,6 +1,6 @@
 """The `emsica` step."""
 
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -18,10 +18,11 @@ from processors.emsica.model import (
     mesh_values,
     typed,
 )
+from processors.emsica.stability import stability
 from processors.head import load_head
 from streamer.channels.description import Description
 from streamer.channels.positions import place
-from streamer.chunk import Chunk
+from streamer.chunk import Chunk, Floats
 from streamer.errors import NeurotideError, listed, log
 from streamer.result import Array, Result, Schema, Variable, channel_attrs
 from streamer.step import Context, Count, Positive, Step, setting
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 COMPONENTS = 20
+_LATER, _PACE = 1.0, 0.05  # seconds of activations before the refits begin, and for each part
 
 
 @dataclass(kw_only=True)
@@ -58,6 +60,8 @@ class Emsica(Step):
         self._rate, self._start = context.description.rate, 0
         self._news: Mapping[str, Array] = {}
         self._pending: tuple[Sources, Calibration] | None = None
+        self._refits: Generator[float, None, Floats] | None = None
+        self._parts = 0
         if self.model:
             self._load(self.model, context.description)
         else:
@@ -80,6 +84,8 @@ class Emsica(Step):
             calibration.add(chunk.rows(0, first))
             if chunk.stop >= self._start:
                 self._fit(sources, calibration, self._count)
+        else:
+            self._refit(((chunk.start - self._start) / self._rate - _LATER) / _PACE)
         chunk = chunk.rows(first, len(chunk))
         if not len(chunk) and not self._news:
             return None
@@ -89,6 +95,23 @@ class Emsica(Step):
         values = {"activation": chunk.data @ self._unmixing, "bad": bad, **self._news}
         self._news = {}
         return Result(np.arange(chunk.start, chunk.stop) / self._rate, values)
+
+    def cut(self) -> Result | None:
+        if self._refits is None:
+            return None
+        self._refit(np.inf)  # this may be the end
+        nothing = {"activation": np.empty((0, self._count)), "bad": np.empty(0, bool)}
+        values, self._news = nothing | dict(self._news), {}
+        return Result(np.empty(0), values)
+
+    def _refit(self, parts: float) -> None:
+        """Go on with `stability` until so many parts are done. None holds the activations long."""
+        while self._refits is not None and self._parts < parts:
+            self._parts += 1
+            try:
+                next(self._refits)
+            except StopIteration as end:
+                self._refits, self._news = None, {**self._news, "stability": end.value}
 
     def summary(self) -> Mapping[str, "xr.Dataset"]:
         if self._pending:
@@ -135,6 +158,7 @@ class Emsica(Step):
             for chunk in context.recording():
                 calibration.add(chunk.pick(self._picks))
             self._fit(Sources(head), calibration, self.components)
+            self._refit(np.inf)
             return
         self._start = round(self.calibration * self._rate)
         most = calibration.most_components(self._start)
@@ -175,6 +199,7 @@ class Emsica(Step):
         if blinks := np.flatnonzero(model.values["blink"]).tolist():
             log.info("EMSICA components that look like blinks: %s.", listed(map(str, blinks)))
         self._adopt(model)
+        self._refits = stability(sources, clean, model)
 
     def _adopt(self, model: Model) -> None:
         self._news, self._count = model.values, model.components

@@ -23,7 +23,7 @@ FEWEST = 6  # answers that a p-value needs. Two windows come before the first.
 FALSE_DISCOVERIES = 0.05
 _MOST_COLUMNS = 192  # the frequencies of a long window are pooled, which bounds the memory
 _FAINT = 0.03  # of a channel's typical amplitude: what a filter has left holds only leakage
-_ROUNDING = 1e-9  # an answer's size where one channel is a multiple of the other
+_ROUNDING = 1e-5  # an answer's size where one channel is a multiple of the other
 
 
 def discoveries(p_values: Floats) -> Mask:
@@ -54,7 +54,7 @@ class Coupling:
         self._earlier = np.zeros((len(pairs), self._shape[1]), np.float32)
         self._last = np.zeros((channels, 2, pooled, self._shape[1]), np.float32)
         self._moments = np.zeros((3, len(pairs)))  # count, sum, and sum of squares
-        self._free_from = 0
+        self._seen, self._free_from = np.zeros(len(pairs), int), 0
         self.p_value, self.lagged = np.full(len(pairs), np.nan), np.zeros(len(pairs), bool)
         _agreement(self._last, self._last, pairs[:0], self._earlier)  # compiles
 
@@ -64,8 +64,10 @@ class Coupling:
             return
         self._free_from = start + window.shape[1]
         phases = self._phases(window, void)
-        answers, asked = _agreement(phases, self._last, self._pairs, self._earlier)
-        self._last = phases
+        answers = _agreement(phases, self._last, self._pairs, self._earlier)
+        sound = ~void[self._pairs].any(axis=1)
+        asked, self._last = sound & (self._seen >= 2), phases
+        self._seen += sound
         self._moments += asked * answers ** np.arange(3)[:, None]
         count, total, squares = self._moments
         count = np.where(count >= FEWEST, count, np.nan)
@@ -89,18 +91,16 @@ class Coupling:
 
 
 @njit(cache=True, nogil=True, fastmath={"reassoc"})
-def _agreement(
-    now: Singles, last: Singles, pairs: Indices, earlier: Singles
-) -> tuple[Floats, Mask]:
-    """The product of each pair's odd part with the sum of the `earlier` ones, and if there is one.
+def _agreement(now: Singles, last: Singles, pairs: Indices, earlier: Singles) -> Floats:
+    """Each pair's odd part, projected on the sum of the `earlier` ones.
 
     The `last` window joins that sum only afterwards: a rhythm keeps its phase into the next window.
     """
-    answers, asked = np.zeros(len(pairs)), np.zeros(len(pairs), np.bool_)
-    sound = [own.any() for own in now]
+    answers = np.zeros(len(pairs))
     for pair, (i, j) in enumerate(pairs):
-        sums, answer = earlier[pair], np.float32(0)
-        asked[pair] = sound[i] and sound[j] and sums.any()
+        sums, answer, square = earlier[pair], np.float32(0), np.float32(0)
+        for f in range(len(sums)):
+            square += sums[f] * sums[f]
         for k in range(now.shape[2]):
             a, b, c, d = now[i, 0, k], now[i, 1, k], now[j, 0, k], now[j, 1, k]
             for f in range(len(sums)):
@@ -109,5 +109,5 @@ def _agreement(
             a, b, c, d = last[i, 0, k], last[i, 1, k], last[j, 0, k], last[j, 1, k]
             for f in range(len(sums)):
                 sums[f] += b[f] * c[f] - a[f] * d[f]
-        answers[pair] = answer
-    return answers, asked
+        answers[pair] = answer / math.sqrt(square) if square else 0.0
+    return answers

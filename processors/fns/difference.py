@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from streamer.chunk import Floats
+from streamer.result import Array
 
 FEWEST = 4  # stretches on each side
 _SHORTEST = 2.5  # windows' worth of signal in a stretch
@@ -20,8 +21,8 @@ class Stretches:
 
     def __init__(self, fresh: float) -> None:
         self._length = math.ceil(_SHORTEST / fresh - 1e-6)
-        self._closed: list[Floats] = []  # (sum or count, measure, pair)
-        self._open: Floats | None = None
+        self._closed: list[Array] = []  # (sum or count, measure, pair)
+        self._open: Array | None = None
         self._rows = 0
 
     def add(self, row: Floats) -> bool:

@@ -68,5 +68,7 @@ class Frames:
         limits = np.linspace(cue, onset, STAGES + 1)[:, None] + self.shifts  # (stage + 1, band)
         covered = borders[:, None, None].clip(limits[:-1], limits[1:])
         weights = np.diff(covered, axis=0) * STAGES / (onset - cue)  # (frame, stage, band)
-        means = np.einsum("fsb,fcb->scb", weights, intensity[rows])
+        if np.isnan(intensity[rows]).any(axis=(0, 2)).all():  # `flatten` has no line yet
+            return None
+        means = np.einsum("fsb,fcb->scb", weights, np.nan_to_num(intensity[rows]))
         return Means(means, np.logical_or.reduce(bad[rows]), bool(edge[rows].any()))

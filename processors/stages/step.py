@@ -204,7 +204,7 @@ class Stages(CuedStep):
             "band": bands.coords["band"],
             **self._ledger.coords,
         }
-        attrs = {"band_edges": bands.attrs["band_edges"], **channel_attrs(signal)}
+        attrs = {key: bands.attrs[key] for key in ("band_edges", "flatten")} | channel_attrs(signal)
         return Schema(variables, coords, attrs=attrs)
 
 

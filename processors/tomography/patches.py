@@ -1,4 +1,4 @@
-"""Sources that one dipole puts too deep: patches of the outer cortex, alone or in mirrored pairs."""
+"""Sources that one dipole puts too deep: patches of outer cortex, alone or in mirrored pairs."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from processors.tomography.volume.shell import Shell
 from streamer.chunk import Floats
 from streamer.result import Array
 
-WIDTHS = np.array([0.01, 0.02, 0.03])  # m: the σ of a Gaussian
+WIDTHS = np.array([0.02, 0.03])  # m: the σ of a Gaussian
 _PAIR = 1.2  # a pair must leave this many times less unexplained, for its three more unknowns
 _OFF_MIDLINE = 0.008  # m
 _BATCH = 256

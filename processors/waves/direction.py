@@ -4,11 +4,12 @@ import numpy as np
 
 from streamer.chunk import Floats
 
-_COVERED = 0.9
-_MESH = np.radians(20)  # paths leave a vertex about 60° apart
-# A wrong head model leaves a misfit that is no noise: it lies along what paths can explain, and
-# favours wrong ones by about this share of itself.
-_MISFIT = 0.4
+_COVERED = 0.85
+_MESH = np.radians(26)  # paths leave a vertex about 60° apart
+# A wrong head model leaves a misfit that is no noise. It lies along what paths can explain, so all
+# of it may favour a wrong one. A true wave may leave this much by chance, or this share of its
+# energy for the mesh's sake.
+_CHANCE, _EXACT = 10.0, 0.01
 # Other folds can also mislead without any misfit, by this share of the wave's energy.
 _OTHER_FOLDS = 0.03
 
@@ -24,14 +25,16 @@ def principal_direction(nodes: Floats, weights: Floats) -> Floats:
 def direction_error(
     direction: Floats, chords: Floats, energies: Floats, misfit: float, own_folds: bool
 ) -> float:
-    """The angle about `direction` that holds nine tenths of the likelihood of all paths.
+    """The angle about `direction` that holds most of the likelihood of all paths.
 
     `chords` (path, xyz) lead from each path's start to its end. `energies` (path,), which each
     explains alone, and `misfit` are in noise variances. The head model's doubt widens the noise.
     """
     if not np.isfinite(misfit):
         return np.pi
-    variance = 1 + _MISFIT * misfit + (not own_folds) * _OTHER_FOLDS * energies.max()
+    most = energies.max()
+    misfit *= misfit > max(_CHANCE, _EXACT * most)
+    variance = 1 + misfit + (not own_folds) * _OTHER_FOLDS * most
     lengths = np.linalg.norm(chords, axis=1)
     real = lengths > 0
     angles = np.arccos((chords[real] @ direction / lengths[real]).clip(-1, 1))

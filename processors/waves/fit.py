@@ -110,7 +110,7 @@ class WaveFitter:
         threshold: float = THRESHOLD,
         own_folds: bool = True,
     ):
-        self.rivals = Rivals(head, np.empty((0, len(head.sensors))) if eyes is None else eyes)
+        self._rivals = Rivals(head, np.empty((0, len(head.sensors))) if eyes is None else eyes)
         self._threshold, self._own_folds = threshold, own_folds
         self.sheet, self._speeds, self._course = Sheet(head), np.array(speeds, float), course
         # λ² grows as 2 log(the number of waves that can be told apart), so that the freedom of
@@ -163,7 +163,7 @@ class WaveFitter:
         paths = self.sheet.waves(scan.region, start, self._speeds[v], scan.mix)
         wave = np.tensordot(sizes[:-1] + sizes[-1], paths, 1) @ noise.whitener.T
         moves = self._speeds[v] >= RESOLVED and evidence >= self._threshold
-        rival, misfit = self.rivals.judge(whole, wave, noise, scan.level, moves)
+        rival, misfit = self._rivals.judge(whole, wave, noise, scan.level, moves)
         error = np.nan
         if found and len(noise.spectra):
             energies = (scan.products[..., :-1] ** 2).max(axis=1).ravel() / (scan.level * doubt)

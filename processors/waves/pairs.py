@@ -25,7 +25,7 @@ class Pairs:
         self._places, self._free = head.cortex.positions[chosen], head.free[chosen]
         self._spans: WeakKeyDictionary[Noise, Singles] = WeakKeyDictionary()
 
-    def prepare(self, noise: Noise) -> Singles:
+    def _prepare(self, noise: Noise) -> Singles:
         """(place, axis, rank): orthonormal axes of each place's whitened fields, or zero."""
         if noise not in self._spans:
             white = self._free.reshape(-1, self._free.shape[2]) @ noise.whitener.T.astype("f4")
@@ -38,7 +38,7 @@ class Pairs:
 
     def explained(self, data: Floats, noise: Noise) -> float:
         """The energy of whitened `data` (course, rank) in the fields of the best pair."""
-        spans, scale = self.prepare(noise), float(np.linalg.norm(data))
+        spans, scale = self._prepare(noise), float(np.linalg.norm(data))
         if not scale:
             return 0.0
         data = data / scale

@@ -11,7 +11,7 @@ from streamer.chunk import Floats
 
 UNEXPLAINED, EYES, STATIC, PAIR = "unexplained", "eyes", "static", "pair"
 
-_ENOUGH = 1 / 3  # of the event's energy above the noise
+_ENOUGH = 0.3  # of the event's energy above the noise
 _CHANCE = 25.0  # noise variances that a pair's freedom gains over a true wave, at most
 # No head model is exact, and a pair's freedom makes up for that too. So it may gain this share of
 # the energy in the event's second pattern, which is all that a wave has over a static source.
@@ -29,7 +29,7 @@ class Rivals:
     """The eyes, whose fields are `eyes` (field, channel), and pairs of static dipoles."""
 
     def __init__(self, head: Head, eyes: Floats) -> None:
-        self.pairs, self._eyes = Pairs(head), eyes
+        self._pairs, self._eyes = Pairs(head), eyes
 
     def judge(self, data: Floats, wave: Floats, noise: Noise, level: float, moves: bool) -> Verdict:
         """`data` and `wave` are (course, rank), whitened, with noise of the variance `level`.
@@ -43,7 +43,7 @@ class Rivals:
         eyes = _within(data, self._eyes @ noise.whitener.T)
         if max(own, eyes) <= _ENOUGH * signal or not own:
             return Verdict(UNEXPLAINED, np.inf)
-        pair = self.pairs.explained(data, noise)
+        pair = self._pairs.explained(data, noise)
         misfit = max(0.0, (max(pair, eyes) - own) / level - _CHANCE)
         if eyes > own:
             return Verdict(EYES, misfit)

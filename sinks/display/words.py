@@ -8,6 +8,7 @@ import numpy as np
 from streamer.channels.units import usual_unit
 from streamer.errors import listed
 
+STABLE = 0.8  # the `stability` from which a component is drawn in full
 RIVALS = {  # why an event is no wave
     "unexplained": "no wave explains it",
     "eyes": "the eyes explain it better",

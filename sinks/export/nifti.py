@@ -35,7 +35,7 @@ def to_nifti(
         The full width at half maximum of a Gaussian, in metres. It keeps the sum.
     contrast
         For all of `conditions`: two of them, by default the first two. The image is the first over
-        the second, in dB, and `smooth` is 0.03 unless it is given.
+        the second, in dB, and `smooth` is 0.035 unless it is given.
     """
     import nibabel
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.colors import ListedColormap
 
-from neurotide.report.blocks import Blocks, Facts, number, percent, short, table
+from neurotide.report.blocks import Blocks, Facts, Note, number, percent, short, table
 from neurotide.report.drawing import plots, scalp
 from neurotide.report.drawing.scalp import Channels
 from neurotide.report.reduce import average, course
@@ -13,6 +13,15 @@ from sinks.display.words import readable, titled
 
 TITLE = "Band intensities"
 _RANGE = 35  # dB of the scalogram's colours
+_LIMITS = (
+    "Intensity ranks a moment's spectral peaks. It is no power, and can miss a change in power. "
+)
+_PLAIN = (
+    "Delta leads nine frames in ten of healthy waking EEG, by its 1/f background: see `flatten`."
+)
+_FLAT = (
+    "Each channel is divided by its own 1/f line. Some band leads even where there is no rhythm."
+)
 
 
 def section(group: Group) -> Blocks:
@@ -43,6 +52,7 @@ def section(group: Group) -> Blocks:
         f"largest mean intensity on each channel, in steps of {np.diff(made.edges)[0]:.3g} s. "
         "White is a gap, or a flat or bad channel.",
     )
+    yield Note(_LIMITS + (_FLAT if "exponent" in group else _PLAIN))
     tops = [plots.extreme(values[channels.main[1]]) for values in overall.T]
     yield scalp.maps(
         channels,
@@ -78,6 +88,7 @@ def section(group: Group) -> Blocks:
 def _scalogram(group: Group, channels: Channels) -> Blocks:
     kind, picks = channels.main
     factor, unit = readable(f"({channels.units[picks[0]]})^2 s")
+    factor, against = (1.0, "over 1/f") if "exponent" in group else (factor, f"re 1 {unit}")
     made = course(group, "energy", "bad", measure=lambda e, b: mean_of(unless(e, b)[:, picks], 1))
     level = 10 * np.log10(factor * np.where(made.mean > 0, made.mean, np.nan))
     (axes,) = plots.panels(2.8)
@@ -87,5 +98,5 @@ def _scalogram(group: Group, channels: Channels) -> Blocks:
     axes.set_ylabel("frequency (Hz)")
     plots.log_axis(axes.yaxis)
     plots.time_axis(axes, group.span)
-    plots.colour_bar(axes, image, titled("energy", f"dB re 1 {unit}"))
+    plots.colour_bar(axes, image, titled("energy", f"dB {against}"))
     yield plots.picture(axes, f"The scalogram, averaged over the {kind} channels.")

@@ -9,19 +9,27 @@ from neurotide.report.events import point
 from neurotide.report.reduce import course
 from neurotide.report.results import Group
 from sinks.display.means import unless
+from sinks.display.words import STABLE
 from streamer.result import Array
 
 TITLE = "EMSICA"
 NOTHING = "There are no activations: the signal ended before a model was fitted."
-_MOST_DRAWN = 8
+_MOST_DRAWN, _FADED = 8, 0.6
+_LIMITS = (
+    "Most components of a minute of real EEG do not come back in the next. Draw no conclusion from "
+    "a faded one. A stable one may still be an eye or a muscle, and its extent is the prior's."
+)
 
 
 def section(group: Group) -> Blocks:
     if "explained" in group:
         explained, blink = group["explained"], group["blink"]
+        stability = group["stability"] if "stability" in group else np.full(len(blink), np.nan)
+        rated = np.isfinite(stability).any()
         yield Facts(
             {
                 "components": number(len(explained)),
+                "stable": number((stability >= STABLE).sum()) if rated else "not yet known",
                 "like blinks": number(int(blink.sum())),
                 "iterations": number(group.shape("posterior")[0]),
             }
@@ -29,12 +37,14 @@ def section(group: Group) -> Blocks:
         if not group["converged"]:
             yield Note("The fit stopped before it met its test of convergence.", warning=True)
         maps, positions = group["maps"], group["position"]
-        yield from _components(group, maps, positions)
+        yield from _components(group, maps, positions, stability)
+        yield Note(_LIMITS)
         yield table(
             "Each component",
             {
                 "component": group["component"],
                 "variance explained": map(percent, explained),
+                "stability": stability,
                 "peak x, y, z (mm)": map(point, positions[np.abs(maps).argmax(axis=0)]),
                 "like blinks": blink,
             },
@@ -52,7 +62,7 @@ def section(group: Group) -> Blocks:
     yield plots.picture(axes, "How active each component is. In the calibration its RMS was 1.")
 
 
-def _components(group: Group, maps: Array, positions: Array) -> Blocks:
+def _components(group: Group, maps: Array, positions: Array, stability: Array) -> Blocks:
     channels, explained, blink = Channels(group), group["explained"], group["blink"]
     picks, mixing, triangles = channels.main[1], group["mixing"], group["triangles"]
     views = [cortex.View(positions, triangles, side) for side in cortex.VIEWS]
@@ -66,11 +76,15 @@ def _components(group: Group, maps: Array, positions: Array) -> Blocks:
         strip = np.hstack([view.paint(maps[:, i] / plots.extreme(maps[:, i])) for view in views])
         axes.imshow(strip, extent=(x + 1.3, x + 10.1, y - 1.1, y + 1.1), interpolation="bilinear")
         title = f"component {i}: {percent(explained[i])}{', like blinks' * bool(blink[i])}"
+        title += f", stability {stability[i]:.2f}" if np.isfinite(stability[i]) else ""
+        if stability[i] < STABLE:
+            veil = x - 1.15, x + 10.15
+            axes.fill_between(veil, y - 1.15, y + 1.2, color="w", alpha=_FADED, lw=0, zorder=5)
         axes.text(x - 1, y + 1.25, title)
     axes.set(xlim=(-1.1, 21.8), ylim=(1.6 - 2.75 * rows, 1.6))
     yield plots.picture(
         axes,
         f"The {len(shown)} components that explain most variance: the field on the sensors, then "
         "the cortex from the left, above, below and the right. Red is outward current; each map "
-        "has a scale of its own.",
+        f"has a scale of its own. Those with a stability under {STABLE} are faded.",
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from neurotide.report.blocks import MOST_ROWS, Blocks, Facts, number, percent, short, table
+from neurotide.report.blocks import MOST_ROWS, Blocks, Facts, Note, number, percent, short, table
 from neurotide.report.drawing import plots, scalp
 from neurotide.report.drawing.scalp import Channels
 from neurotide.report.reduce import average, course
@@ -15,16 +15,27 @@ from streamer.result import Array
 TITLE = "FNS cross-correlation"
 NOTHING = "No unbroken stretch of signal filled a window."
 _MOST_SURFACES = 6
+_LIMITS = (
+    "Asymmetry mostly follows plain correlation, and signals with no lag give nearly the same. "
+    "Only the test shows a lag. It does not show which channel drives the other: a third source, "
+    "or a channel sampled late, gives a lag too."
+)
 
 
 def section(group: Group) -> Blocks:
     channels, pairs = Channels(group), group.labels("pair")
     kind = str(group.attrs["rows"])
+    p, lagged = np.full(len(pairs), np.nan), np.zeros(len(pairs), bool)
+    found = "not tested"
+    if "p_value" in group:
+        p, lagged = (group.read(name, group.rows - 1) for name in ("p_value", "lagged"))
+        found = number(lagged.sum()) if np.isfinite(p).any() else "not yet: too few windows"
     yield Facts(
         {
             "pairs": number(len(pairs)),
             kind: number(group.rows),
             "window": number(group.attrs["window"], "s"),
+            "lagged pairs": found,
         }
     )
     if "q" in group:
@@ -47,7 +58,15 @@ def section(group: Group) -> Blocks:
         both = plots.panels(4.3, 1, 2)
         _matrix(both[0], channels.labels, np.array(members), peak, "|peak| of q")
         _matrix(both[1], channels.labels, np.array(members), asymmetry, "asymmetry")
-        yield plots.picture(both[0], f"Each pair of channels, {over}.")
+        marked = np.array(members)[lagged]
+        size = min(12, (110 / len(channels.labels)) ** 2)
+        both[1].scatter(marked.max(axis=1), marked.min(axis=1), size, "w", lw=0, rasterized=True)
+        yield plots.picture(
+            both[0],
+            f"Each pair of channels, {over}. A dot above the diagonal marks lagged coupling, at a "
+            "false-discovery rate of 5%.",
+        )
+    yield Note(_LIMITS)
     if group.rows > 1:
         yield from _course(group, even=kind == "windows")
     shares = np.array([typical(n, "bad_channel") for n in ("high_share", "high_share_no_mains")])
@@ -56,11 +75,13 @@ def section(group: Group) -> Blocks:
         titles, caption = ["with mains", "without mains"], f"Share of power at {band} Hz, {over}."
         yield scalp.maps(channels, 100 * shares, titles, "share (%)", caption)
 
-    order = np.argsort(-asymmetry)[:MOST_ROWS]
+    order = np.lexsort((-asymmetry, p))[:MOST_ROWS]
     yield table(
-        f"Pairs by asymmetry, {over}",
+        f"Pairs by their test for lagged coupling; measures {over}",
         {
             "pair": [pairs[i] for i in order],
+            "p, uncorrected": p[order],
+            "lagged, at 5% false discoveries": lagged[order],
             "asymmetry": asymmetry[order],
             "|peak|": peak[order],
             "lag (ms)": 1e3 * typical("lag", "bad")[order],
@@ -119,7 +140,18 @@ def _course(group: Group, even: bool) -> Blocks:
 def _comparison(group: Group, pairs: list[str]) -> Blocks:
     ranked = "changed_share" if "changed_share" in group else "asymmetry_change"
     order = np.argsort(-np.abs(group[ranked]), kind="stable")[:MOST_ROWS]
+    if "p_change" in group:
+        order = np.lexsort((-np.abs(group[ranked]), group["p_change"]))[:MOST_ROWS]
     columns: dict[str, Any] = {"pair": [pairs[i] for i in order]}
+    if "p_change" in group:
+        columns["p, uncorrected"] = group["p_change"][order]
+        columns["differs, at 5% false discoveries"] = group["differs"][order]
+        passed = f"{group['differs'].sum():,} of {len(pairs):,} pairs differ from the reference."
+        yield Note(
+            f"{passed} That is true of these two stretches, and says nothing of their causes."
+            if np.isfinite(group["p_change"]).any()
+            else "Not yet tested against the reference: each side needs about 20 s."
+        )
     if "changed_share" in group:
         columns["flagged"] = map(percent, group["changed_share"][order])
     for name, label, scale in (

@@ -1,17 +1,18 @@
 """Functional tomography."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from scipy import ndimage
 
-from neurotide.report.blocks import Blocks, Facts, Note, number, short, table
+from neurotide.report.blocks import Blocks, Facts, Note, number, percent, short, table
 from neurotide.report.drawing import plots
+from neurotide.report.drawing.volume import Slicer
 from neurotide.report.events import point
 from neurotide.report.reduce import average, course
 from neurotide.report.results import Group
-from processors.tomography.volume.images import read_image, template_path
+from sinks.display import contrast
 from sinks.display.means import unless
 from sinks.display.words import readable, titled
 from streamer.result import Array
@@ -19,8 +20,10 @@ from streamer.result import Array
 TITLE = "Tomography"
 NOTHING = "No unbroken stretch of signal filled a window."
 _VOXEL, _BLUR = 3.0, 10.0  # mm: the least that is drawn, and the full width at half maximum
-_MOST_BANDS = 8
-_VIEWS = (("from the right", 0), ("from behind", 1), ("from above", 2))
+_MOST_BANDS, _MOST_CONDITIONS = 8, 5
+_LIMITS = "Trust the lobe, and not the millimetre. Noise and artefacts get places too. "
+_OF_DIPOLES = "Depth is least sure: one dipole puts a broad or two-sided source 3 to 4 cm too deep."
+_OF_PATCHES = "Patches are preferred, so a deep source stays deep only if it stands out clearly."
 
 
 def section(group: Group) -> Blocks:
@@ -38,7 +41,9 @@ def section(group: Group) -> Blocks:
     elif not tomogram.shape("total")[0]:
         yield Note("The tomogram is empty: no oscillation was localised in a good window.")
     else:
-        yield from _tomogram(tomogram)
+        yield from _tomogram(tomogram, group)
+    if conditions := group.child("conditions"):
+        yield from _contrasts(conditions)
 
     regions, (factor, unit) = group.labels("region"), readable(group.unit("power"))
     spectrum = factor * average(group, "spectrum", "bad", measure=unless)
@@ -62,42 +67,68 @@ def section(group: Group) -> Blocks:
     yield table(titled("Mean power of each region", unit), columns)
 
 
-def _tomogram(tomogram: Group) -> Blocks:
-    names = ["all frequencies", *tomogram.labels("band")[:_MOST_BANDS]]
-    volumes, affine = _volumes(tomogram, len(names))
-    sums = volumes.sum(axis=(1, 2, 3))
-    width = _BLUR / affine[0, 0] / np.sqrt(np.log(256))
-    volumes = ndimage.gaussian_filter(volumes, (0, width, width, width), mode="constant")
-    peaks = [np.unravel_index(volume.argmax(), volume.shape) for volume in volumes]
-    places: Array = np.array(peaks) @ affine[:3, :3].T + affine[:3, 3]
-    corners = affine[:3, 3] + affine[0, 0] * (np.array([[0, 0, 0], volumes.shape[1:]]) - 0.5)
-    frame = tomogram.attrs["frame"]
-    anatomy = _template(corners) if frame == "MNI152" else None
-    heat = colormaps["inferno"]
-
-    def draw(axes: Any, plane: Array, across: int, **options: Any) -> Any:
-        axes.set_axis_off()
-        extent = np.delete(corners, across, axis=1).T.ravel()
-        return axes.imshow(
-            plane.T, origin="lower", extent=extent, interpolation="bilinear", **options
+def _limits(group: Group) -> Blocks:
+    patches = group.attrs.get("model") == "patches"
+    deep = float(average(group, "deep", "bad", measure=unless)) if "deep" in group else 0.0
+    if deep > 0.5 and not patches:
+        yield Note(
+            f"{percent(deep)} of the energy lies deep in the head. Before you take that for a deep "
+            'source, compare with model = "patches".',
+            warning=True,
         )
+    yield Note(_LIMITS + (_OF_PATCHES if patches else _OF_DIPOLES))
 
-    size = corners[1] - corners[0]
-    axes = plots.panels(3.2, 1, 3, width_ratios=size[[1, 0, 0]] / size[[2, 2, 1]])
-    for panel, (title, across) in zip(axes, _VIEWS, strict=True):
-        plane = volumes[0].take(peaks[0][across], across) / plots.extreme(volumes[0])
-        if anatomy is not None:
-            at = min(int(places[0, across] - corners[0, across]), anatomy.shape[across] - 1)
-            draw(panel, anatomy.take(at, across), across, cmap="gray", vmin=0, vmax=anatomy.max())
-        alpha = 1.0 if anatomy is None else (3 * plane.T).clip(0, 0.9)
-        image = draw(panel, plane, across, cmap=heat, vmin=0, vmax=1, alpha=alpha)
-        panel.set_title(f"{'xyz'[across]} = {places[0, across]:.0f} mm, {title}")
-    plots.colour_bar(axes, image, "energy, of the peak's", shrink=0.8)
+
+def _contrasts(conditions: Group) -> Blocks:
+    names, windows = conditions.labels("condition"), conditions["windows"]
+    yield table("Conditions", {"condition": names, "windows": windows})
+    filled = np.flatnonzero(windows)[:_MOST_CONDITIONS]
+    if len(filled) < 2 or not conditions.shape("voxel")[0]:
+        yield Note("No contrast yet: it needs a good window in each of two conditions.")
+        return
+    bands = ["all frequencies", *conditions.labels("band")[:_MOST_BANDS]]
+
+    def blurred(at: int) -> tuple[Array, Array]:
+        cells = conditions["voxel"], conditions.read("total", at), conditions.read("energy", at)
+        volumes, affine = _volumes(conditions, [cells], len(bands))
+        return _blurred(volumes, affine, contrast.BLUR), affine
+
+    first, affine = blurred(filled[0])
+    slicer = Slicer(first.shape[1:], affine, conditions.attrs["frame"])
+    for other in filled[1:]:
+        second, title = blurred(other)[0], f"{short(names[filled[0]])} over {short(names[other])}"
+        shown = [i for i in range(len(bands)) if first[i].any() or second[i].any()]
+        maps = {bands[i]: contrast.decibels(first[i], second[i]) for i in shown}
+        band = max(maps, key=lambda name: abs(maps[name]).max())
+        yield plots.picture(
+            slicer.through_peak(maps[band], f"{short(band)} (dB)", plots.DIVERGING, signed=True),
+            f"{title}, in the band that differs most, smoothed by {contrast.BLUR:g} mm. It is no "
+            "statistical test.",
+        )
+        columns: dict[str, Any] = {"band": maps}
+        for word, sign in (("rise", 1), ("fall", -1)):
+            columns[f"largest {word} (dB)"] = [(sign * own).max() for own in maps.values()]
+            columns[f"{word} at x, y, z (mm)"] = [
+                point(slicer.peak(sign * own) / 1e3) for own in maps.values()
+            ]
+        yield table(title, columns)
+
+
+def _tomogram(tomogram: Group, group: Group) -> Blocks:
+    names = ["all frequencies", *tomogram.labels("band")[:_MOST_BANDS]]
+    volumes, affine = _volumes(tomogram, tomogram.pieces("voxel", "total", "energy"), len(names))
+    sums, frame = volumes.sum(axis=(1, 2, 3)), tomogram.attrs["frame"]
+    blur = contrast.PATCHY if group.attrs.get("model") == "patches" else _BLUR
+    volumes = _blurred(volumes, affine, blur)
+    slicer = Slicer(volumes.shape[1:], affine, frame)
+    anatomy, size = slicer.anatomy, slicer.size
+    shares = volumes[0] / plots.extreme(volumes[0])
     yield plots.picture(
-        axes[0],
-        f"The energy of all frequencies, smoothed by {_BLUR:g} mm and cut through its peak"
+        slicer.through_peak(shares, "energy, of the peak's", "inferno"),
+        f"The energy of all frequencies, smoothed by {blur:g} mm and cut through its peak"
         f"{'.' if anatomy is None else ', on the ICBM152 template and not on the subject.'}",
     )
+    yield from _limits(group)
 
     shown = [i for i in range(1, len(names)) if sums[i] > 0]
     if shown:
@@ -107,10 +138,10 @@ def _tomogram(tomogram: Group) -> Blocks:
         )
         for column, i in enumerate(shown):
             for panel, across in ((axes[column], 2), (axes[len(shown) + column], 0)):
-                draw(panel, volumes[i].max(axis=across), across, cmap="gist_heat_r", vmin=0)
+                slicer.draw(panel, volumes[i].max(axis=across), across, cmap="gist_heat_r", vmin=0)
                 if anatomy is not None:
                     inside = 0.3 * anatomy.max() < anatomy.max(axis=across).T
-                    extent = np.delete(corners, across, axis=1).T.ravel()
+                    extent = slicer.extent(across)
                     panel.contour(inside, [0.5], extent=extent, colors=plots.MUTED, linewidths=0.6)
             axes[column].set_title(short(names[i]))
         yield plots.picture(
@@ -124,28 +155,25 @@ def _tomogram(tomogram: Group) -> Blocks:
             "band": names,
             "share of the energy (%)": 100 * sums / (sums[0] or np.nan),
             f"x, y, z (mm, {frame})": [
-                point(place / 1e3) if total > 0 else "–"
-                for place, total in zip(places, sums, strict=True)
+                point(slicer.peak(volume) / 1e3) if total > 0 else "–"
+                for volume, total in zip(volumes, sums, strict=True)
             ],
         },
     )
 
 
-def _volumes(tomogram: Group, count: int) -> tuple[Array, Array]:
+def _volumes(tomogram: Group, pieces: Iterable[Sequence[Array]], count: int) -> tuple[Array, Array]:
     """(total and bands, x, y, z) with fine cells merged, and the affine of that to mm."""
     affine = tomogram["affine"]
     merge = max(1, round(_VOXEL / affine[0, 0]))
     volumes = np.zeros((*-(-tomogram["volume"] // merge), count))
-    for voxel, total, energy in tomogram.pieces("voxel", "total", "energy"):
+    for voxel, total, energy in pieces:
         np.add.at(volumes, tuple(voxel.T // merge), np.column_stack([total, energy])[:, :count])
     coarse = np.diag([merge, merge, merge, 1.0])
     coarse[:3, 3] = (merge - 1) / 2
     return np.moveaxis(volumes, 3, 0), affine @ coarse
 
 
-def _template(corners: Array) -> Array:
-    """The template brain between two corners, in voxels of 1 mm."""
-    affine = np.diag([1e-3, 1e-3, 1e-3, 1])
-    affine[:3, 3] = 1e-3 * (corners[0] + 0.5)
-    shape = tuple(round(size) for size in corners[1] - corners[0])
-    return read_image(template_path()).sample(affine, shape, order=0)
+def _blurred(volumes: Array, affine: Array, blur: float) -> Array:
+    width = blur / affine[0, 0] / np.sqrt(np.log(256))
+    return ndimage.gaussian_filter(volumes, (0, width, width, width), mode="constant")

@@ -42,8 +42,8 @@ def section(group: Group) -> Blocks:
     yield events.places(group, at, arrows, is_wave, caption, errors)
     yield Note(_LIMITS if tested else _UNTESTED, warning=not tested)
     if tested:
-        names, times = np.unique(group["rival"].astype(str), return_counts=True)
-        if lost := {RIVALS[name]: n for name, n in zip(names, times, strict=True) if name}:
+        rivals, times = np.unique(group["rival"].astype(str), return_counts=True)
+        if lost := {RIVALS[name]: n for name, n in zip(rivals, times, strict=True) if name}:
             yield table("Events that are no waves", {"why": lost, "events": lost.values()})
 
     if np.isfinite(r2).any():

@@ -16,5 +16,6 @@ def test_spikes_stored_without_waveforms_and_groups_are_reported_and_exported(tm
     assert page["Spikes"].facts["detections"] == "3" and "holds no groups" in page["Spikes"].text
     assert page["Dipoles"].row("7.000")[0] == "-37, 15, 92"
     assert page["Travelling waves"].facts["fitted"] == "3"
+    assert "An earlier neurotide" in page["Travelling waves"].text
     app(["export", str(RELEASED), "-o", str(tmp_path / "events.csv")], standalone_mode=False)
     assert len((tmp_path / "events.csv").read_text().splitlines()) == 4

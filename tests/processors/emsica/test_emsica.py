@@ -15,6 +15,7 @@ from sim.info import describe
 from streamer.chunk import Chunk
 from streamer.engine.core import Engine
 from streamer.engine.plan import share_out
+from streamer.step import Context
 from tests.processors.emsica import toy
 from tests.support import assert_same, chunkings, feed
 
@@ -228,3 +229,33 @@ def test_alpha_with_eyes_closed_is_a_compact_patch_at_the_back(data, subject):
     assert np.linalg.svd(axes.T @ principal)[1].min() > 0.95
     back = result["activation"].values @ (result["maps"].values.T @ head.fixed())
     assert abs((back - recorded) @ axes).max() < 1e-4 * abs(recorded).max()
+
+
+def test_sources_are_stable_and_noise_is_not(emsica):
+    result = fitted(toy.recording(), emsica | {"components": 8})
+    true = [*matches(result, toy.signals()[2])[0], *np.flatnonzero(result["blink"])]
+    stability = result["stability"].values
+    assert stability[true].min() > 0.8 > np.delete(stability, true).max()
+
+
+def test_stability_comes_after_the_first_activations_and_at_the_latest_at_the_end(emsica):
+    (step,), data = load([emsica]), toy.recording().get_data().T
+    step.setup(Context(describe(toy.recording().info, "test")))
+    first = step.process(Chunk(data[:1700], 0)).values
+    assert len(first["activation"]) == 100 and np.isnan(first["stability"]).all()
+    assert "stability" not in step.process(Chunk(data[1700:1800], 1700)).values
+    whole = fitted(toy.recording(), emsica)["stability"]
+    np.testing.assert_allclose(step.cut().values["stability"], whole)
+
+
+def test_a_few_seconds_give_no_stability(emsica):
+    assert fitted(toy.recording(), emsica | {"calibration": 7})["stability"].isnull().all()
+
+
+def test_stability_tells_what_repeats_in_real_eeg(data):
+    from sklearn.metrics import roc_auc_score
+
+    from benchmarks.imaging.emsica_stability import repeats
+
+    stability, _, again, _ = repeats(data / "eegmmidb/S002R03.edf")
+    assert roc_auc_score(again, stability) >= 0.8

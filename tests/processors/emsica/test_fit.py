@@ -5,13 +5,21 @@ import pytest
 
 from processors.emsica import fit as fitting
 from processors.emsica import prior as constants
-from processors.emsica.fit import START_COST, infomax, joint_fit
+from processors.emsica.fit import START_COST, finish, infomax_rounds, joint_rounds
 from processors.emsica.patches import patches
 from processors.emsica.prior import MapPrior
 from processors.emsica.unmixing import Likelihood, with_prior
 from tests.processors.emsica import toy
 
 K = 4
+
+
+def infomax(data):
+    return finish(infomax_rounds(data))
+
+
+def joint_fit(ascent, prior, **options):
+    return finish(joint_rounds(ascent, prior, **options))
 
 
 def log_posterior(loads, centres, weights, prior, data, kinds):

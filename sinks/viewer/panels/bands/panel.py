@@ -59,6 +59,7 @@ class BandsPanel(Panel):
         self._layout = layout
         self.kinds.setVisible(len(self._scalps) > 1)
 
+        self._waiting = bool(self.schema.attrs.get("flatten"))
         self._channel, self._changes, self._mapped = 0, -1, -math.inf
         self._show_kind(self.channels.types[0])
         self.kinds.currentTextChanged.connect(self._show_kind)
@@ -67,6 +68,8 @@ class BandsPanel(Panel):
     def receive(self, step: str, time: Floats, values: Mapping[str, Array]) -> None:
         if "energy" in values:
             self.scalogram.add_energy(time, values["energy"])
+        if "exponent" in values and len(time):
+            self._waiting = bool(np.isnan(values["exponent"][-1]).all())
         if "leading" in values:
             self.scalogram.add_skeleton(time, values["skeleton"])
             self.raster.add(time, values["leading"], values["bad"])
@@ -77,6 +80,7 @@ class BandsPanel(Panel):
         if self._changes != view.changes:
             self._changes, self._mapped = view.changes, -math.inf
             self._follow_channel()
+        self.notes[0].setText("Not yet: the 1/f lines need 6 s" if self._waiting else self._about)
         self.scalogram.draw(self._channel, self.channels.units[self._channel])
         self.raster.draw()
         if abs(view.now - self._mapped) >= _MAPS_EVERY and not self.maps.isHidden():
@@ -95,7 +99,7 @@ class BandsPanel(Panel):
             note += f"each frequency is known {periods:g} periods late"
         else:
             note += f"known {attrs['delay']:.1f} s late"
-        self.notes[0].setText(note)
+        self._about = note
 
     def _of_kind(self, kind: str) -> Array:
         return np.array(self.channels.types) == kind

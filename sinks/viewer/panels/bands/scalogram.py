@@ -33,7 +33,7 @@ class Scalogram(Strip):
         self.freqs = np.array(schema.coords["freq"], float)
         self._lags = schema.attrs["look_ahead_periods"] / self.freqs
         self._energy, self._skeleton = Rolling(), Rolling()
-        self._top = math.inf
+        self._top, self._flat = math.inf, schema.attrs.get("flatten", False)
         self._label_axis(schema)
 
     def add_energy(self, time: Floats, energy: Array) -> None:
@@ -51,7 +51,7 @@ class Scalogram(Strip):
         times, count = self.times(), len(self.freqs)
         rows, known = self._energy.nearest(times, self.within)
         stored = self._energy.values[rows, channel].T
-        factor, name = usual_unit(unit)
+        factor, name = (1.0, "") if self._flat else usual_unit(unit)
         level = stored / np.float32(_FINE) + np.float32(20 * math.log10(factor))
         self._follow(level[::2, ::4][(known & (stored > _NOTHING))[::2, ::4]], name)
         shades = ((level - self.key.low) * (SHADES / _RANGE)).clip(0, SHADES - 1).astype(np.uint8)
@@ -83,7 +83,8 @@ class Scalogram(Strip):
             if abs(peak - self._top) > _NOTCH:
                 self._top = _NOTCH * round(peak / _NOTCH)
             unit = f"({unit})" if "/" in unit else unit or "unit"
-            self.key.show_range(self._top - _RANGE, self._top, f"Energy\n(dB re 1 {unit}² s)")
+            against = "over 1/f" if self._flat else f"re 1 {unit}² s"
+            self.key.show_range(self._top - _RANGE, self._top, f"Energy\n(dB {against})")
 
     def _row_of(self, hertz: Array) -> Floats:
         return np.interp(np.log(hertz.clip(min=1e-9)), np.log(self.freqs), range(len(self.freqs)))

@@ -20,6 +20,7 @@ VIEWS: dict[str, tuple[float, float, int | None]] = {
     "Left, medial": (90, 0, 0),
     "Right, medial": (-90, 0, 1),
 }
+FADED = 0.4  # the opacity of an unstable map
 _WARM, _COOL = ("#c8321e", "#ffe646"), ("#1e50b4", "#78e6ff")  # from the threshold to the peak
 _LARGEST, _DEGREES, _KEY_DEGREES = 640, 0.5, 15  # pixels; for each pixel dragged; for each key
 _ARROWS = {
@@ -49,18 +50,18 @@ class Brain(QWidget):
         self.pixels: Array = np.zeros((1, 1, 4), np.uint8)
         self._scores: Array | None = None
         self._drawn: tuple[object, ...] = ()
-        self._grip = QPointF()
+        self._grip, self._opacity = QPointF(), 1.0
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self.setMinimumSize(140, 140)
         self.setCursor(Qt.CursorShape.OpenHandCursor)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setToolTip("Drag to turn")
 
-    def show_map(self, values: Array | None) -> None:
+    def show_map(self, values: Array | None, faded: bool = False) -> None:
         """(vertex,), which is divided by its standard deviation. None is the bare cortex."""
         spread = 0.0 if values is None else float(values.std(dtype=float))
         self._scores = values / spread if values is not None and spread > 0 else None
-        self._drawn = ()
+        self._drawn, self._opacity = (), FADED if faded else 1.0
         self.update()
 
     def face_peak(self) -> None:
@@ -130,7 +131,8 @@ class Brain(QWidget):
             over = sign * value > self.threshold
             share = ((sign * value[over] - self.threshold) / room).clip(0, 1)[:, None]
             colours = (1 - share) * style.rgba(ends[0])[:3] + share * style.rgba(ends[1])[:3]
-            pixels[over, :3] = np.minimum(colours * (0.4 + 0.6 * light[over, None]), 255)
+            colours = np.minimum(colours * (0.4 + 0.6 * light[over, None]), 255)
+            pixels[over, :3] = self._opacity * colours + (1 - self._opacity) * pixels[over, :3]
         return pixels
 
     def _paint_compass(self, painter: QPainter, line: int) -> None:

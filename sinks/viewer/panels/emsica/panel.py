@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QSize, Qt
-from PySide6.QtGui import QIcon, QImage, QPixmap
+from PySide6.QtGui import QColor, QIcon, QImage, QPixmap
 from PySide6.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -14,13 +14,13 @@ from PySide6.QtWidgets import (
     QGridLayout,
     QHBoxLayout,
     QListWidget,
-    QListWidgetItem,
 )
 
+from sinks.display.words import STABLE
 from sinks.viewer import plots, style
 from sinks.viewer.channels import Channels
 from sinks.viewer.panel import Panel
-from sinks.viewer.panels.emsica.brain import VIEWS, Brain
+from sinks.viewer.panels.emsica.brain import FADED, VIEWS, Brain
 from sinks.viewer.panels.emsica.render import Mesh
 from sinks.viewer.rolling import Rolling
 from sinks.viewer.scalp import Scalp, ScalpMap
@@ -31,6 +31,7 @@ AT_PEAK, TURNED = "Facing the peak", "As turned"
 _MESH = ("position", "triangles", "hemisphere", "depth")
 _WINDOW, _HIGHEST = 2.0, 45.0  # s for each periodogram; Hz
 _STACKED = 6  # activations shown beside an instant
+_PALE = "#8d96a1"
 _ICON = 26  # pixels
 
 
@@ -43,6 +44,7 @@ class EmsicaPanel(Panel):
         self.model: dict[str, Array] = {}
         self.activation = Rolling()
         self._fresh, self._shown, self._age, self._spectrum_at = False, -2, 0.0, -np.inf
+        self._rated = False
         channels = Channels.of(self.schema)
         # Sensors of several types share places and differ in unit, so the scalp shows one type.
         kind = next((kind for kind in ("eeg", "mag") if kind in channels.types), channels.types[0])
@@ -88,7 +90,10 @@ class EmsicaPanel(Panel):
             before = self.model.get("maps")
             # The model comes again whenever another subscriber joins.
             self._fresh |= before is None or not np.array_equal(before, values["maps"], True)
-            self.model |= {k: v for k, v in values.items() if self.schema.variables[k].standing}
+        if "stability" in values:
+            before = self.model.get("stability")
+            self._rated |= before is None or not np.array_equal(before, values["stability"], True)
+        self.model |= {k: v for k, v in values.items() if self.schema.variables[k].standing}
         if len(time):
             self.activation.add(
                 time, np.where(values["bad"][:, None], np.nan, values["activation"])
@@ -107,6 +112,9 @@ class EmsicaPanel(Panel):
                 "once they are fitted."
             )
             return
+        if self._rated:
+            self._rated = False
+            self._fade()
         chosen = self.entries.currentRow() - 1
         if chosen < 0:
             self._draw_instant()
@@ -151,11 +159,21 @@ class EmsicaPanel(Panel):
             return
         self.entries.addItem("An instant")
         for k, share in enumerate(self.model["explained"]):
-            self._show_pattern(self.model["mixing"][:, k])
             text = f"{k}   {share:.0%}" + " blink" * bool(self.model["blink"][k])
-            self.entries.addItem(QListWidgetItem(_icon(self.scalp.pixels), text))
-        self._shown = -2
+            self.entries.addItem(text)
+        self._fade()
         self.entries.setCurrentRow(1 + int(self.model["blink"].argmin()))
+
+    def _stability(self) -> Array:
+        return self.model.get("stability", self.model["explained"] * np.nan)
+
+    def _fade(self) -> None:
+        for k, unstable in enumerate(self._stability() < STABLE):
+            self._show_pattern(self.model["mixing"][:, k])
+            entry = self.entries.item(k + 1)
+            entry.setIcon(_icon(self.scalp.pixels, FADED if unstable else 1.0))
+            entry.setForeground(QColor(_PALE if unstable else style.INK))
+        self._shown = -2
 
     def _choose(self, _: int) -> None:
         self._spectrum_at = -np.inf
@@ -179,7 +197,8 @@ class EmsicaPanel(Panel):
 
     def _draw_component(self, k: int) -> None:
         values = self.model["maps"][:, k]
-        self.brain.show_map(values)
+        stability = float(self._stability()[k])
+        self.brain.show_map(values, faded=stability < STABLE)
         if self.views.currentText() == AT_PEAK:
             self.brain.face_peak()
         self._show_pattern(self.model["mixing"][:, k])
@@ -187,7 +206,11 @@ class EmsicaPanel(Panel):
         place = f"peak at ({x:.0f}, {y:.0f}, {z:.0f}) mm in the head frame."
         if self.model["blink"][k]:
             place = "it looks like blinks, so its map is not a cortical source."
-        self._say(f"Component {k}: {self.model['explained'][k]:.1%} of the variance; {place}")
+        rated = f"{stability:.2f}" + ", so it may not repeat" * (stability < STABLE)
+        self._say(
+            f"Component {k}: {self.model['explained'][k]:.1%} of the variance; {place} "
+            f"Stability: {'not yet known' if np.isnan(stability) else rated}."
+        )
 
     def _draw_instant(self) -> None:
         if self._shown >= 0 and self.views.currentText() == AT_PEAK:
@@ -245,13 +268,15 @@ class EmsicaPanel(Panel):
             self.power.setData(freqs[inside], 10 * np.log10(power[inside] + 1e-12))
 
 
-def _icon(pixels: Array | None) -> QIcon:
+def _icon(pixels: Array | None, opacity: float) -> QIcon:
     """A scalp map, cut to a disc."""
     if pixels is None:
         return QIcon()
     size, disc = len(pixels), pixels.copy()
-    disc[..., 3] = 255 * (size / 2 - np.hypot(*(np.indices((size, size)) - (size - 1) / 2))).clip(
-        0, 1
+    disc[..., 3] = (
+        255
+        * opacity
+        * (size / 2 - np.hypot(*(np.indices((size, size)) - (size - 1) / 2))).clip(0, 1)
     )
     image = QImage(disc.data, size, size, QImage.Format.Format_RGBA8888).copy()
     icon = QIcon(QPixmap.fromImage(image))

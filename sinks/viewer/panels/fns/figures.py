@@ -120,28 +120,34 @@ class Matrix:
         self.plot.hideAxis("bottom")
         self._area = QRectF(-0.5, -0.5, len(labels), len(labels))
         self._image = pg.ImageItem()
-        self.dots = pg.ScatterPlotItem(size=4, pen=style.INK, brush=style.PAPER)
+        self.dots = pg.ScatterPlotItem(size=4, pen=None, brush=style.INK)
+        self.rings = pg.ScatterPlotItem(size=8, pen=style.ALARM, brush=None)
         self._frame = pg.PlotCurveItem(pen=pg.mkPen(style.VERMILION, width=2))
-        for item in (self._image, self.dots, self._frame):
+        for item in (self._image, self.dots, self.rings, self._frame):
             self.plot.addItem(item)
         self.plot.setRange(self._area, padding=0)
         self.plot.scene().sigMouseClicked.connect(self._click)
         self.plot.getViewBox().sigResized.connect(self._name_rows)
         self.plot.setToolTip("Columns are in the order of the rows. Click to choose a pair.")
 
-    def show(self, values: Floats, low: float, changed: Mask, chosen: tuple[int, int]) -> None:
-        """`values` run from `low` to 1."""
+    def show(
+        self, values: Floats, low: float, passed: Mask, ringed: Mask, chosen: tuple[int, int]
+    ) -> None:
+        """`values` run from `low` to 1. Pairs that have `passed` their test get a dot."""
         self.values = values
         self._image.setImage(_painted(values, low, 1, self._colours), autoLevels=False)
         self._image.setRect(self._area)
-        rows, columns = np.nonzero(changed)
-        every = 1 + len(rows) // _MOST_DOTS
-        self.dots.setData(columns[::every], rows[::every])
+        for marks, marked in ((self.dots, passed), (self.rings, ringed)):
+            # Only above the diagonal: the mirror image stays in sight, however many there are.
+            rows, columns = np.nonzero(np.triu(marked))
+            every = 1 + len(rows) // _MOST_DOTS
+            marks.setData(columns[::every], rows[::every])
         corners = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]]) / 2
         self._frame.setData(chosen[1] + corners[0], chosen[0] + corners[1])
 
     def _name_rows(self, *_: object) -> None:
         pixels = self.plot.getViewBox().height() / len(self._labels)
+        self.dots.setSize(float(np.clip(pixels / 2.5, 1.5, 5)))
         plots.name_rows(self.plot, self._labels, pixels)
 
     def _click(self, event: Any) -> None:

@@ -123,11 +123,15 @@ class FnsPanel(Panel):
             cue = "the first trial" if self.schema.attrs["rows"] != "windows" else "a whole window"
             self.notes[0].setText(f"Waiting for {cue}")
             return
-        changed = self._square(newest.get("changed", np.zeros_like(newest["bad"])), False)
+        none = np.zeros_like(newest["bad"])
+        changed, differs, lagged = (
+            self._square(newest.get(name, none), False) for name in ("changed", "differs", "lagged")
+        )
         lag = 1e3 * self._square(newest["lag"]) * self._sign
-        self.asymmetries.show(self._square(newest["asymmetry"]), 0, changed, pair)
+        self.asymmetries.show(self._square(newest["asymmetry"]), 0, differs, changed, pair)
         # Delays of a few ms would not show on a linear scale that reaches θmax.
-        self.lags.show(np.sign(lag) * np.sqrt(np.abs(lag) / self._reach), -1, changed, pair)
+        roots = np.sign(lag) * np.sqrt(np.abs(lag) / self._reach)
+        self.lags.show(roots, -1, lagged, np.zeros_like(lagged), pair)
         self.spectra.show(newest["spectrum"][both], [self._share(channel) for channel in both])
         self.notes[0].setText(self._about_pair(pair, lag[pair]))
         self.notes[1].setText(self._about_matrices())
@@ -151,18 +155,29 @@ class FnsPanel(Panel):
                 f"asymmetry {newest['asymmetry'][number]:.2f}",
                 f"peak {newest['peak'][number]:.2f} at {lag + 0.0:.4g} ms{later}",
             ]
+            p = newest["p_value"][number] if "p_value" in newest else np.nan
+            parts.append(f"lagged: p = {p:.2g}" if np.isfinite(p) else "lagged: not yet known")
         if "trials" in newest:
             parts.append(f"mean of {newest['trials'][list(pair)].min()} trials")
         return "  ·  ".join(parts)
 
     def _about_matrices(self) -> str:
-        note = "Columns are in the order of the rows  ·  red lag: the column follows the row"
-        if "changed" in self._newest:
-            changed = self._newest["changed"]
-            if np.isnan(self._newest["score"]).all():
-                return note + "  ·  no baseline yet"
-            note += f"  ·  dots: {changed.sum()} of {len(changed)} changed"
-        return note
+        newest = self._newest
+
+        def passing(name: str, p: str) -> str:
+            tested = int(np.isfinite(newest.get(p, np.nan)).sum())
+            return f"{newest[name].sum()} of {tested}" if tested else "not yet"
+
+        parts = [
+            "Red lag: the column follows the row",
+            f"dots, at 5% false discoveries: lagged {passing('lagged', 'p_value')}",
+        ]
+        if "changed" in newest and np.isnan(newest["score"]).all():
+            parts.append("no baseline yet")
+        elif "changed" in newest:
+            parts[1] += f", different {passing('differs', 'p_change')}"
+            parts.append(f"rings: {newest['changed'].sum()} changed lately")
+        return "  ·  ".join(parts)
 
     def _draw_course(self, pair: tuple[int, int]) -> None:
         now, span, number = self.view.now, self.view.span, self._number[pair]

@@ -59,6 +59,7 @@ def test_a_saved_model_gives_the_same_results_on_channels_in_another_order(run, 
 def test_a_model_of_the_first_format_still_loads():
     model = load_model(Path(__file__).with_name("emsica-model-1.nc"))
     assert model.labels[:2] == ("Fp1", "Fp2") and model.values["maps"].shape == (400, 5)
+    assert np.isnan(model.values["stability"]).tolist() == [True] * 5
     np.testing.assert_allclose(
         model.values["unmixing"] @ model.values["mixing"], np.eye(5), atol=1e-9
     )

@@ -35,14 +35,22 @@ def test_the_nearest_surface_is_drawn_where_it_belongs(meshed):
 
 def test_the_panel_shows_components_and_instants_on_a_brain_that_turns(tmp_path):
     step = {"use": "emsica", "head": str(toy.write_head(tmp_path)), "calibration": 12}
-    with viewing([step | {"components": 5}], toy.recording(18)) as rig:
+    with viewing([step | {"components": 5}], toy.recording(22)) as rig:
         rig.play(2, chunk=1)
         panel = rig.panel("emsica")
         brain = panel.brain
         assert "Calibrating" in panel.note.text() and coloured(brain)[1] == 0
         assert brain.pixels[..., 3].any()
 
+        rig.play(11, chunk=1)
+        assert "Stability: not yet known" in panel.note.text()
         rig.play(chunk=1)
+        rig.engine.finish()
+        rig.settle()
+        rated = panel.model["stability"]
+        pale = [panel.entries.item(k + 1).foreground().color().lightness() > 100 for k in range(5)]
+        assert pale == (rated < 0.8).tolist() and 0 < sum(pale) < 5
+        assert f"Stability: {rated[panel.entries.currentRow() - 1]:.2f}" in panel.note.text()
         texts = [panel.entries.item(row).text() for row in range(panel.entries.count())]
         assert len(texts) == 6 and sum("blink" in text for text in texts) == 1
         chosen = panel.entries.currentRow() - 1

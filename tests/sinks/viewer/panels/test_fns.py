@@ -55,13 +55,16 @@ def test_listed_pairs_that_change_and_a_gap():
     steps = [STEP | {"pairs": [["E1", "E2"], ["E3", "E1"]], "baseline": 8}]
     with viewing(steps, make_raw(data, 100)) as rig:
         panel = rig.panel("fns")
-        rig.play(8)
+        rig.play(4)
+        assert "lagged not yet" in panel.notes[1].text()
+        rig.play(4)
         assert "no baseline yet" in panel.notes[1].text()
         rig.engine.feed(Gap(800, 100, "test"))
         rig.at = 900
         rig.play()
-        assert "1 of 2 changed" in panel.notes[1].text()
-        assert np.transpose(panel.lags.dots.getData()).tolist() == [[1, 0], [0, 1]]
+        assert "lagged 2 of 2, different not yet  ·  rings: 1 changed" in panel.notes[1].text()
+        assert np.transpose(panel.asymmetries.rings.getData()).tolist() == [[1, 0]]
+        assert np.transpose(panel.lags.dots.getData()).tolist() == [[1, 0], [2, 0]]
         assert panel.lag_curve.opts["connect"].tolist().count(False) == 1
         panel.choose(1, 2)
         rig.draw()

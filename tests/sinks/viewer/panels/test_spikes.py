@@ -17,7 +17,7 @@ def test_the_whole_pipeline_is_shown_and_exported(tmp_path):
     pipeline = [
         {"use": "spikes"},
         {"use": "dipoles", "cluster_size": 3, "threshold": 0.9},
-        {"use": "waves"},
+        {"use": "waves", "own_folds": True},
     ]
     with viewing(pipeline, raw) as rig:
         panel = rig.panel("waves")
