@@ -15,7 +15,8 @@ _scratch = tempfile.TemporaryDirectory(prefix="neurotide-bench-")
 atexit.register(_scratch.cleanup)
 SCRATCH = Path(_scratch.name)
 (SCRATCH / "lsl_api.cfg").write_text(liblsl.THIS_MACHINE)
-os.environ["LSLAPICFG"] = str(SCRATCH / "lsl_api.cfg")
+if "PYTEST_VERSION" not in os.environ:  # a test that borrows from here is confined already
+    os.environ["LSLAPICFG"] = str(SCRATCH / "lsl_api.cfg")
 os.environ.setdefault("NEUROTIDE_CACHE", str(SCRATCH / "cache"))
 
 

@@ -11,7 +11,8 @@ from streamer.lsl import liblsl
 
 _scratch = tempfile.TemporaryDirectory(prefix="neurotide-tests-")
 _config = Path(_scratch.name) / "lsl_api.cfg"
-_config.write_text(liblsl.THIS_MACHINE)
+# A session for each worker, or a test that records all streams would take those of the others.
+_config.write_text(liblsl.THIS_MACHINE.replace("[lab]\n", f"[lab]\nSessionID = t{os.getpid()}\n"))
 os.environ["LSLAPICFG"] = str(_config)
 os.environ.setdefault("NEUROTIDE_CACHE", str(Path(_scratch.name) / "cache"))
 os.environ["QT_QPA_PLATFORM"] = "offscreen"

@@ -6,8 +6,7 @@ MNE computes every field, at places that are on no grid. Nothing here is timed.
 import numpy as np
 from scipy.spatial import KDTree
 
-import neurotide
-from benchmarks._common import DATA, table
+from benchmarks._common import table
 from benchmarks.imaging._tomography import FILES, recording, searching, unit
 from processors.head.conductor import Conductor
 from processors.head.template import surface, template_cortex
@@ -76,13 +75,6 @@ def spread(errors):
     return "{:.1f} ({:.1f})".format(*np.percentile(errors, [50, 90]))
 
 
-def closed_eyes(subject):
-    steps = [{"use": "tomography", "window": "all", "fmin": 8, "fmax": 12}]
-    cells = neurotide.analyze(DATA / f"eegmmidb/{subject}R02.edf", steps)["tomography/tomogram"]
-    behind = cells["position"].sel(xyz="y") < 0
-    return [subject, f"{100 * float(cells['total'][behind].sum() / cells['total'].sum()):.1f}%"]
-
-
 def main():
     trials = {kind: Trial(kind) for kind in FILES}
     table(
@@ -125,8 +117,6 @@ def main():
             )
         ],
     )
-    header = ["subject", "8–12 Hz energy behind the ears"]
-    table("Eyes closed", header, [closed_eyes(subject) for subject in ("S001", "S002")])
 
 
 if __name__ == "__main__":

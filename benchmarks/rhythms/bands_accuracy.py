@@ -36,6 +36,28 @@ def real_recordings():
     table("Mean absolute error of exact intensities, and mean alpha at the back", header, rows)
 
 
+def flattened():
+    def shares(files, **settings):
+        leads = [bands(file, **settings)["leading"].sel(time=slice(15, 60)) for file in files]
+        back = [lead.sel(channel=lead["channel"].isin(["O1", "Oz", "O2"])) for lead in leads]
+        means = [(lead == 0).mean() for lead in leads], [(lead == 2).mean() for lead in back]
+        return [f"{np.mean(own):.1%}" for own in means]
+
+    sets = {
+        "S001 and S002, eyes open": "eegmmidb/S00?R01.edf",
+        "the same, eyes closed": "eegmmidb/S00?R02.edf",
+        "eegmat": "eegmat/*.edf",
+    }
+    table(
+        "Frames in which a band leads, from 15 to 60 s",
+        ["recordings", "delta", "occipital alpha", "with `flatten`: delta", "occipital alpha"],
+        [
+            [name, *shares(files := sorted(DATA.glob(own))), *shares(files, flatten=True)]
+            for name, own in sets.items()
+        ],
+    )
+
+
 def onsets():
     delays = []
     for seed in range(100, 110):
@@ -58,6 +80,7 @@ def onsets():
 if __name__ == "__main__":
     if DATA.is_dir():
         real_recordings()
+        flattened()
     else:
         print("The recordings are left out: set NEUROTIDE_TEST_DATA to their folder.")
     onsets()

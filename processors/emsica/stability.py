@@ -14,7 +14,7 @@ from streamer.errors import NeurotideError
 
 _FEWEST_SECONDS = 8
 _ROUNDS = 20  # of a refit: later ones hardly move a pattern or a peak
-_MOVED, _NEAR = 0.25, 0.02  # the share that a moved peak costs; m at which it begins to
+_MOVED, _NEAR = 0.15, 0.02  # the share that a moved peak costs; m at which it begins to
 
 
 def stability(sources: Sources, clean: Clean, model: Model) -> Generator[float, None, Floats]:

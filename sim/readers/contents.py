@@ -16,6 +16,7 @@ from streamer.errors import NeurotideError, listed, log
 
 LONGEST_GAPS = 7 * 86400.0  # seconds, in all
 MOST_MARKERS = 1_000_000
+MOST_PACKED = 1100  # times its size, to which zlib can unpack
 CUT = "%s is cut short: %d of its %d samples are read."
 _PIECE = 1 << 19  # values
 

@@ -8,14 +8,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from sim.readers.contents import Axis, Contents, Note, check_markers, no_samples
+from sim.readers.contents import MOST_PACKED, Axis, Contents, Note, check_markers, no_samples
 from sim.readers.stamps import Stamps, nominal
 from streamer.channels.declaration import MOST_CHANNELS, interpret
 from streamer.channels.entry import Entry
 from streamer.chunk import Floats
 from streamer.errors import NeurotideError, listed, log, suggest
 
-_PIECE, _MOST_PACKED = 1 << 18, 1100
+_PIECE = 1 << 18
 
 
 class _Series:
@@ -39,7 +39,7 @@ def open_nwb(path: Path, names: Sequence[str], rate: float | None) -> Contents:
             raise no_samples(path)
         if data.external or data.is_virtual or data.ndim > 2 or width > MOST_CHANNELS:
             raise ValueError("its series is no plain matrix of samples and channels")
-        if count * width > _MOST_PACKED * path.stat().st_size:
+        if count * width > MOST_PACKED * path.stat().st_size:
             raise ValueError("it is shorter than its header says")
         gains = float(data.attrs.get("conversion", 1)) * np.ones(width)
         gains *= series["channel_conversion"][:width] if "channel_conversion" in series else 1

@@ -6,7 +6,7 @@ from streamer.result import Array
 
 BLUR = 35.0  # mm at half maximum: a ratio of sharper maps follows single oscillations
 PATCHY = 20.0  # mm, for any map of patches: less would show the nodes that they are made of
-_FLOOR = 0.1  # of the lower peak: added to both maps, so that a place where both are empty is 0 dB
+_FLOOR = 0.2  # of the lower peak: added to both maps, so that a place where both are empty is 0 dB
 
 
 def decibels(first: Array, second: Array) -> Array:

@@ -41,8 +41,7 @@ def open_fieldtrip(path: Path, data: Mapping[str, Any], rate: float | None) -> C
     if not (rate := rate or data.get("fsample")):
         times = data["time"]
         rate = round(1 / np.diff(times if np.ndim(times[0]) == 0 else times[0]).mean(), 6)
-    header = data.get("hdr") if isinstance(data.get("hdr"), Mapping) else {}
-    assert header is not None
+    header = data["hdr"] if isinstance(data.get("hdr"), Mapping) else {}
     names = np.atleast_1d(header.get("label", ())).tolist()
     types, units = (
         dict(zip(names, np.atleast_1d(header.get(key, ())).tolist(), strict=False))

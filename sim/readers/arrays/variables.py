@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from streamer.chunk import Floats
+from sim.readers.contents import MOST_PACKED
 from streamer.errors import NeurotideError
 
-_MOST_PACKED = 1100  # times its size, to which zlib can unpack
 _DAMAGED = "it is cut short, or the size of a variable is damaged"
 _ARRAY, _PACKED, _ELEMENTS = 14, 15, {*range(1, 8), 9, *range(12, 19)}
 _UNSIZED = (5, 17)  # the classes of sparse arrays and of objects
@@ -73,7 +73,7 @@ def numpy_variables(path: Path) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
             with archive.open(member) as file:
-                _check_array(path, file, min(member.file_size, _MOST_PACKED * path.stat().st_size))
+                _check_array(path, file, min(member.file_size, MOST_PACKED * path.stat().st_size))
     with np.load(path) as arrays:
         return dict(arrays)
 

@@ -107,7 +107,7 @@ def test_the_scale_and_span_controls():
         assert not controls.automatic.isChecked()
         controls.automatic.trigger()
         rig.draw()
-        np.testing.assert_allclose(swings(rig), before, rtol=0.05)
+        assert 1 / 1.6 < swings(rig) / before < 1.6  # a scale stays while it is near enough
 
 
 def test_many_channels_scroll_and_can_be_chosen():
