@@ -28,7 +28,7 @@ from msgspec import Meta
 from streamer.channels.description import Description
 from streamer.chunk import Chunk
 from streamer.errors import NeurotideError, suggest
-from streamer.result import Result, Schema
+from streamer.result import Array, Result, Schema
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -151,11 +151,25 @@ class Step(BaseStep):
 
 @dataclass(kw_only=True)
 class SignalStep(BaseStep):
-    """A step that changes the signal for those after it."""
+    """A step that changes the signal for those after it.
 
+    Attributes
+    ----------
+    reports
+        True if it has an output even without `publish`, to say what it did.
+    facts
+        The standing variables of that output. Set it in `setup`, and give their values as `news`.
+    """
+
+    reports: ClassVar[bool] = False
     publish: bool = setting(
         False, "Make the signal an output: `data` and `bad`, by time and channel."
     )
+
+    if TYPE_CHECKING:
+        facts: Schema = field(init=False, default=Schema({}))
+    else:
+        facts = Schema({})
 
     def setup(self, context: Context) -> Description:
         """Start afresh, and describe the signal that will come out."""
@@ -171,6 +185,10 @@ class SignalStep(BaseStep):
     def cut(self) -> Chunk | None:
         """The signal breaks off: give the samples held back, and forget the rest."""
         return None
+
+    def news(self) -> Mapping[str, Array]:
+        """After each chunk or cut: those of `facts` that have changed."""
+        return {}
 
 
 class Paced:

@@ -110,11 +110,12 @@ def _step(root: Group, name: str) -> Section:
         blocks.append(Note(text, warning=True))
     # A reader may have added what the detector missed.
     filled = group.rows or (root.judgements and root.judgements.detections.step == name)
-    if not group.rows:
+    rowless = not getattr(method, "NEEDS_ROWS", True)  # a signal step that tells what it did
+    if not group.rows and not rowless:
         blocks.append(Note(getattr(method, "NOTHING", "This step gave no rows.")))
     if method is None:
         blocks += _gather(generic.section, group, name)
-    elif filled:
+    elif filled or rowless:
         blocks += _gather(method.section, group, name, generic.section)
     title = method.TITLE if method else short(name, 60)
     return Section(title, blocks, short(name, 60) if method else "")

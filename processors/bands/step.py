@@ -10,23 +10,16 @@ from processors.bands.flatten import Flattener
 from processors.bands.skeletons import dominance
 from processors.bands.transform import Indices, Singles, Transform
 from processors.bands.wavelets import LOOK_AHEAD
+from processors.spectra.bands import BANDS, edges_of
 from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats, Mask
 from streamer.errors import NeurotideError
 from streamer.result import Array, Result, Schema, Variable, channel_attrs
 from streamer.step import Context, Positive, Step, setting
 
-BANDS = {
-    "delta": (1.0, 4.0),
-    "theta": (4.0, 8.0),
-    "alpha": (8.0, 12.0),
-    "beta1": (12.0, 20.0),
-    "beta2": (20.0, 30.0),
-    "gamma": (30.0, 40.0),
-}
 _TOUCH = 3.0  # widths from the centre of the widest wavelet, within which a sample matters
 _SETTLED = 1.5  # widths, within which lies nearly all of its energy
-_LOWEST, _MOST_FREQS, _MOST_BANDS = 0.05, 1024, 100
+_LOWEST, _MOST_FREQS = 0.05, 1024
 _NEVER = -(2**62)
 
 
@@ -56,14 +49,13 @@ class Bands(Step):
     def setup(self, context: Context) -> Schema:
         self._picks = context.description.select(self.channels).astype(np.int64)
         signal = context.description.pick(self._picks)
-        self._check_bands(signal.rate)
+        edges = edges_of(self.bands, signal.rate)
         if self.rate > signal.rate:
             raise NeurotideError(
                 f"`rate` asks for {self.rate:g} frames a second from {signal.rate:g} samples. "
                 f"Set it to {signal.rate:g} or less."
             )
         freqs = self._grid(signal.rate)
-        edges = np.array(list(self.bands.values()))
         members = (edges[:, 0] <= freqs[:, None]) & (freqs[:, None] < edges[:, 1])
         self._freqs, self._members = freqs.astype(np.float32), members.astype(np.float32)
         self._transform = Transform(freqs, signal.rate, len(signal), self.mode == "exact")
@@ -160,21 +152,6 @@ class Bands(Step):
                 touched[row] |= self._last_bad >= frame - self._behind
             del self._bad_rows[:taken]
         return touched
-
-    def _check_bands(self, rate: float) -> None:
-        if not 0 < len(self.bands) <= _MOST_BANDS:
-            raise NeurotideError(f"`bands` must hold 1 to {_MOST_BANDS} bands, as alpha = [8, 12].")
-        for name, (low, high) in self.bands.items():
-            if not 0 <= low < high:
-                raise NeurotideError(
-                    f"Band '{name}' runs from {low:g} to {high:g} Hz. Give the lower edge first."
-                )
-            if high > rate / 2:
-                raise NeurotideError(
-                    f"Band '{name}' reaches {high:g} Hz, above the Nyquist frequency ({rate / 2:g} "
-                    f"Hz at {rate:g} samples a second). Set `bands` to end at {rate / 2:g} Hz or "
-                    "below, or use a higher sampling rate."
-                )
 
     def _grid(self, rate: float) -> Floats:
         count = self.freqs if isinstance(self.freqs, int) else len(self.freqs)

@@ -6,8 +6,12 @@ import numpy as np
 from scipy import signal
 
 from processors.feedback.expression import Edges
+from processors.phase.design import Design
+from processors.phase.estimator import Estimator
 from processors.quality.filters import Sections
-from streamer.chunk import Floats
+from streamer.chunk import Chunk, Floats
+
+_DOUBT = 1.0  # see `Design.fit`: a trained rhythm is meant to change
 
 
 class Envelope:
@@ -47,3 +51,31 @@ class Envelope:
     def reset(self) -> None:
         self._pass.reset()
         self._turn.reset()
+
+
+class Fitted:
+    """The magnitude of `phase`'s filter, fitted on the samples before index `stop`.
+
+    Before that, and with none, it is ecHT's.
+
+    Attributes
+    ----------
+    delay
+        About the seconds until half of a change has passed.
+    memory
+        The seconds that the filter spans.
+    """
+
+    def __init__(self, band: Edges, rate: float, columns: int, stop: int) -> None:
+        self._design, self._columns = Design(band, rate), columns
+        self.delay, self.memory = 0.15 / (band[1] - band[0]), self._design.reach / rate
+        self.fit_at(stop)
+
+    def fit_at(self, stop: int) -> None:
+        self._estimator = Estimator(self._design, self._columns, stop, _DOUBT)
+
+    def __call__(self, chunk: Chunk) -> Floats:
+        return abs(self._estimator(chunk)[:, 0])
+
+    def reset(self) -> None:
+        self._estimator.cut()

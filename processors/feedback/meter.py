@@ -6,18 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from processors.feedback.envelope import Envelope
+from processors.feedback.envelope import Envelope, Fitted
 from processors.feedback.expression import Term
 from processors.feedback.upstream import Upstream
-from processors.quality.artefacts import Artefacts, has, with_witnesses
+from processors.quality.artefacts import CAUSES, Artefacts, has, with_witnesses
 from processors.quality.monitor import Flag, Flags, Monitor
 from streamer.chunk import Chunk, Floats, Picks
 from streamer.errors import listed, log
 from streamer.result import Array, Result
 from streamer.step import Context
 
-# Of several at once, the last is named.
-CAUSES = ("", "missing", "blink", "muscle", "jump", "flat", "railed")
 _LONGEST_GUARD = 1.0  # seconds
 _INHIBIT_ORDER = 4  # the least: an inhibit must be selective more than it must be quick
 
@@ -32,6 +30,8 @@ class Frame(NamedTuple):
 
 class Meter:
     """Frame j ends at the last sample before (j + 1) / `frame_rate`.
+
+    With `fit_at`, the first measure's bands come from filters that are fitted at that time.
 
     Attributes
     ----------
@@ -55,6 +55,7 @@ class Meter:
         smoothing: float,
         ignore: Collection[str],
         join_until: float,
+        fit_at: float | None = None,
     ) -> None:
         rate = self._rate = context.description.rate
         self._watched = with_witnesses(context.description, picks)
@@ -70,18 +71,23 @@ class Meter:
 
         terms = [term for measure in measures for term in measure]
         self._sizes = [len(measure) for measure in measures]
-        self._bands: dict[int, Envelope] = {}
+        self._bands: dict[int, Envelope | Fitted] = {}
+        self._fit_at = fit_at
         self._upstream: dict[int, Upstream] = {}
         rewarded = [term.band for term in measures[0] if term.band and not term.source]
         lags, memories = [], []
         for column, term in enumerate(terms):
-            envelope, memory = None, 0.0
+            envelope: Envelope | Fitted | None = None
+            memory = 0.0
             steepness = order if column < self._sizes[0] else max(order, _INHIBIT_ORDER)
             if term.source:
                 schema = context.schema(term.source.step)
                 self._upstream[column] = Upstream(term, schema, rate, steepness)
                 envelope = self._upstream[column].envelope
                 memory = schema.attrs.get("delay", 0.0) + schema.attrs.get("window", 0.0)
+            elif term.band and fit_at is not None and column < self._sizes[0]:
+                envelope = Fitted(term.band, rate, len(picks), round(fit_at * rate))
+                self._bands[column], memory = envelope, envelope.memory / 2
             elif term.band:
                 envelope = Envelope(term.band, steepness, rate, len(picks), rewarded)
                 self._bands[column] = envelope
@@ -97,6 +103,9 @@ class Meter:
     def postpone(self, seconds: float) -> None:
         """The baseline begins this much after the first sample."""
         self._join_until += seconds * self._rate
+        for envelope in self._bands.values():
+            if isinstance(envelope, Fitted) and self._fit_at:
+                envelope.fit_at(round((seconds + self._fit_at) * self._rate))
 
     def process(self, chunk: Chunk) -> list[Frame]:
         if not len(chunk):
@@ -107,8 +116,13 @@ class Meter:
         used = self._in_use(flags, chunk.start)
         values = np.zeros((len(chunk), self._columns))
         weights = np.where(used.any(axis=1, keepdims=True), used, self._wanted)
+        count = len(self._used)
         for column, envelope in self._bands.items():
-            amplitude = envelope(clean[:, : len(self._used)])
+            if isinstance(envelope, Fitted):
+                spoilt = has(flags[:, :count], Flag.MISSING | Flag.JUMP | Flag.RAILED)
+                amplitude = envelope(Chunk(clean[:, :count], chunk.start, spoilt))
+            else:
+                amplitude = envelope(clean[:, :count])
             values[:, column] = (amplitude * weights).sum(axis=1) / weights.sum(axis=1)
         self._values = np.concatenate([self._values, values])
         self._causes = np.concatenate([self._causes, self._judge(flags, weights)])
@@ -165,16 +179,7 @@ class Meter:
         """(sample,): an index into `CAUSES`."""
         own = np.zeros(flags.shape, dtype=bool)
         own[:, : used.shape[1]] = used
-        ours = np.bitwise_or.reduce(flags * own, axis=1)
-        found = self._artefacts.find(flags, own)
-        found["jump"] |= has(ours, Flag.JUMP | Flag.EDGE) & ~found["blink"] & ~found["muscle"]
-        for flag in (Flag.MISSING, Flag.FLAT, Flag.RAILED):
-            found[str(flag.name).lower()] = has(ours, flag)
-        causes = np.zeros(len(flags), np.int8)
-        for code, cause in enumerate(CAUSES):
-            if cause and cause not in self._ignore:
-                causes[found[cause]] = code
-        return causes
+        return self._artefacts.causes(flags, own, self._ignore)
 
     def _frames(self, stop: int) -> list[Frame]:
         """The frames that end before `stop`."""

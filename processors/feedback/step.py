@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 from msgspec import Meta
 
-from processors.bands.step import BANDS
 from processors.feedback.expression import Parser, Term
 from processors.feedback.meter import Frame, Meter
 from processors.feedback.rule import Rule
 from processors.feedback.schedule import Schedule, Tally, table
 from processors.feedback.sham import Sham
+from processors.spectra.bands import BANDS
 from streamer.chunk import Chunk, Picks
 from streamer.errors import NeurotideError, log
 from streamer.result import Result, Schema, Variable
@@ -28,6 +28,7 @@ Share = Annotated[float, Meta(gt=0, lt=1)]
 NAMED_BANDS = BANDS | {"smr": (12.0, 15.0), "beta": (13.0, 30.0)}
 _FRAME_RATE = 50.0
 _LEAST_CLEAN = 2.0  # seconds that a threshold needs, or half of a shorter baseline
+_SHORTEST_FIT = 4.0  # seconds
 _REFIT = 0.5  # seconds
 
 
@@ -83,6 +84,11 @@ class Feedback(Step, Paced):
     bands: dict[str, tuple[float, float]] = setting(
         {}, "The edges of further or redefined bands, by name.", unit="Hz"
     )
+    estimator: Literal["butterworth", "fitted"] = setting(
+        "butterworth",
+        "How a rewarded band's amplitude is measured. `fitted` is faster: it fits the filter of "
+        "`phase` on the first half of the baseline.",
+    )
     order: Annotated[int, Meta(ge=1, le=8)] = setting(
         2,
         "The Butterworth band-pass's order: higher is sharper and later. Inhibits get at least 4.",
@@ -113,6 +119,11 @@ class Feedback(Step, Paced):
         self._frame_rate = min(_FRAME_RATE, signal.rate)
         baseline = 0.0 if self.baseline == "all" else self.baseline
         self._schedule = Schedule(baseline, self.train, self.rest, self.blocks)
+        self._fitted_at = None
+        if self.estimator == "fitted":
+            self._fitted_at = baseline / 2 if baseline >= 2 * _SHORTEST_FIT else 0.0
+            if not any(term.band and not term.source for term in measures[0]):
+                raise NeurotideError('estimator = "fitted" needs a band as `reward`. Leave it out.')
         self._meter = self._make_meter(context, picks, measures)
         self.inputs, self.delay = self._meter.inputs, self._meter.lag
         self._adaptive = self.threshold == "adaptive"
@@ -186,6 +197,7 @@ class Feedback(Step, Paced):
             smoothing=self.smoothing,
             ignore=self.ignore,
             join_until=max(self._schedule.baseline, _LEAST_CLEAN),
+            fit_at=self._fitted_at,
         )
 
     def _fit_on_all(self, context: Context, meter: Meter) -> None:
@@ -261,6 +273,8 @@ class Feedback(Step, Paced):
                     "The baseline had too little clean signal to set thresholds, so they wait for "
                     "more. Check the electrodes with the `quality` step."
                 )
+        if frame.time < self._schedule.start + (self._fitted_at or 0.0):
+            return  # a threshold must come from the filter that it will judge
         self._rule.remember(frame.values, not frame.cause and phase in ("baseline", "train"))
 
     def _schema(self, inhibits: list[str], channels: tuple[str, ...]) -> Schema:

@@ -1,6 +1,7 @@
 """From the flags of single channels to the artefacts of the whole head."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from streamer.channels.positions import place
 from streamer.chunk import Mask, Picks
 from streamer.result import Array
 
+# Of several at once, the last is named.
+CAUSES = ("", "missing", "blink", "muscle", "jump", "flat", "railed")
 _FOREHEAD = (0.06, 0.075)  # metres: further forward than this, and lower than that
 
 
@@ -56,6 +59,18 @@ class Artefacts:
 
         jump = shows(Flag.JUMP) | shows(Flag.SURGE) & ~blink
         return {"blink": blink, "muscle": shows(Flag.MUSCLE), "jump": jump}
+
+    def causes(self, flags: Flags, own: Mask, ignore: Collection[str] = ()) -> Array:
+        """(sample,): an index into `CAUSES`, for a measure of the channels `own`."""
+        ours, found = np.bitwise_or.reduce(flags * own, axis=1), self.find(flags, own)
+        found["jump"] |= has(ours, Flag.JUMP | Flag.EDGE) & ~found["blink"] & ~found["muscle"]
+        for flag in (Flag.MISSING, Flag.FLAT, Flag.RAILED):
+            found[str(flag.name).lower()] = has(ours, flag)
+        causes = np.zeros(len(flags), np.int8)
+        for code, cause in enumerate(CAUSES):
+            if cause and cause not in ignore:
+                causes[found[cause]] = code
+        return causes
 
     def _blink(self, swinging: Array) -> Mask:
         """It begins on enough channels, and lasts while any of them swings."""

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import numpy as np
 from msgspec import Meta
 
-from processors.bands.step import BANDS
 from processors.epochs.cues import CuedStep, Cues, Events
 from processors.head import Sensors
+from processors.spectra.bands import BANDS
 from processors.tomography.locator import Located, Locator
 from processors.tomography.oscillations import bins_between
 from processors.tomography.patches import WIDTHS

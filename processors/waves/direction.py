@@ -9,7 +9,7 @@ _MESH = np.radians(26)  # paths leave a vertex about 60° apart
 # A wrong head model leaves a misfit that is no noise. It lies along what paths can explain, so all
 # of it may favour a wrong one. A true wave may leave this much by chance, or this share of its
 # energy for the mesh's sake.
-_CHANCE, _EXACT = 10.0, 0.01
+_CHANCE, _EXACT = 5.0, 0.01
 # Other folds can also mislead without any misfit, by this share of the wave's energy.
 _OTHER_FOLDS = 0.03
 

@@ -19,12 +19,12 @@ RIVALS = {  # why an event is no wave
 
 def readable(unit: str) -> tuple[float, str]:
     """The factor to the unit that people read, and its name: `V^2` gives 1e12 and µV²."""
-    found = re.fullmatch(r"\(?(V|T|T/m)\)?(\^2|²)?(/Hz| s)?", unit)
+    found = re.fullmatch(r"\(?(V|T|T/m|A m)\)?(\^2|²)?(/Hz| s)?", unit)
     if found is None:
         return 1.0, unit
     factor, name = usual_unit(found[1])
     if found[2]:
-        factor, name = factor**2, f"({name})²" if "/" in name else f"{name}²"
+        factor, name = factor**2, f"({name})²" if not name.isalpha() else f"{name}²"
     return factor, name + (found[3] or "")
 
 

@@ -9,6 +9,7 @@ from PySide6.QtCore import QPointF, QRectF, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QColor, QKeyEvent, QPainter, QPen
 from PySide6.QtWidgets import QWidget
 
+from sinks.tone import Tone
 from sinks.viewer import style
 from sinks.viewer.launch import application
 from sinks.zeromq.receiver import Receiver
@@ -42,8 +43,9 @@ class Screen(QWidget):
         The newest result, or None while there is no fresh one.
     """
 
-    def __init__(self, address: str, step: str | None = None) -> None:
+    def __init__(self, address: str, step: str | None = None, tone: Tone | None = None) -> None:
         super().__init__()
+        self._tone = tone
         self._receiver = Receiver(address, [])
         self._asked = step
         self._step: str | None = None
@@ -77,6 +79,8 @@ class Screen(QWidget):
             self.raise_()
         if before[0] is not self.row or before[1] != self.message:
             self.update()
+            if self._tone:
+                self._tone.follow(self.row)
 
     def _follow(self, stopped: bool) -> None:
         schemas = self._receiver.schemas
@@ -102,6 +106,8 @@ class Screen(QWidget):
     def closeEvent(self, _: QCloseEvent) -> None:
         self.timer.stop()
         self._receiver.close()
+        if self._tone:
+            self._tone.close()
 
     def paintEvent(self, _: object) -> None:
         with QPainter(self) as painter:
@@ -133,10 +139,14 @@ class Screen(QWidget):
             parts.append(f"Points: {10 * row['score']:.0f}")
         if math.isfinite(row["remaining"]):
             parts.append("{}:{:02}".format(*divmod(math.ceil(row["remaining"]), 60)))
+        if self._tone and self._tone.trouble:
+            parts.append(self._tone.trouble)
         return "   ·   ".join(parts)
 
 
-def show(address: str, step: str | None, monitor: int | None, windowed: bool) -> None:
+def show(
+    address: str, step: str | None, monitor: int | None, windowed: bool, tone: bool = False
+) -> None:
     """Run the screen until Esc or Ctrl-C. `monitor` counts from 1."""
     app = application()
     monitors = app.screens()
@@ -146,7 +156,9 @@ def show(address: str, step: str | None, monitor: int | None, windowed: bool) ->
             "or count from 1."
         )
     signal.signal(signal.SIGINT, lambda *_: QTimer.singleShot(0, app.exit))
-    screen = Screen(address, step)
+    if sound := Tone() if tone else None:
+        sound.open()
+    screen = Screen(address, step, sound)
     chosen = monitors[(monitor or 0) - 1]
     screen.setScreen(chosen)
     if windowed:

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterable
 
-BRAIN_TYPES = frozenset({"eeg", "mag", "grad", "meg", "seeg", "ecog", "dbs"})
+SOURCE = "source"  # a region of the brain: a step makes it, and no amplifier
+BRAIN_TYPES = frozenset({"eeg", "mag", "grad", "meg", "seeg", "ecog", "dbs", SOURCE})
 VOLTAGE_TYPES = frozenset({"eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg"})
-TYPES = BRAIN_TYPES | VOLTAGE_TYPES | {"ref_meg", "stim", "resp", "misc"}
+TYPES = BRAIN_TYPES - {SOURCE} | VOLTAGE_TYPES | {"ref_meg", "stim", "resp", "misc"}
 
 _NOT_SIGNALS = (
     "aux counter samplecounter timestamp time interpolated battery hardwaremarker sao2 spo2 temp "

@@ -12,7 +12,7 @@ _PREFIXES = {
     **dict.fromkeys(["f", "femto"], 1e-15),
 }
 _PER_LENGTH = {"m": 1.0, "cm": 1e2, "mm": 1e3}
-_USUAL = {"V": (1e6, "µV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm")}
+_USUAL = {"V": (1e6, "µV"), "T": (1e15, "fT"), "T/m": (1e13, "fT/cm"), "A m": (1e12, "pA m")}
 _NUMBER = r"(?:(\d*\.?\d+(?:e[-+]?\d+)?)\s*\*?\s*)?"
 _UNIT = re.compile(rf"{_NUMBER}({'|'.join(_PREFIXES)})[ -]?(v|volts?|t|teslas?)(?:/(m|cm|mm))?")
 _UNSTATED = ("", "unknown", "none", "n/a", "na", "counts", "count", "raw")

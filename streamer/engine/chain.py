@@ -169,10 +169,11 @@ def _run_signal(node: Node, step: SignalStep, tick: Tick) -> list[Result]:
         chunk = step.process(chunk)
     if tick.cut and (held := step.cut()):
         chunk = join([chunk, held]) if chunk else held
+    told = [Result(np.empty(0), dict(news))] if step.reports and (news := step.news()) else []
     if chunk is None:
-        return []
+        return told
     tick.signals[node.name] = chunk
-    return [signal_result(chunk, node.rate)] if step.publish and len(chunk.data) else []
+    return [signal_result(chunk, node.rate), *told] if step.publish and len(chunk.data) else told
 
 
 def _run_analysis(node: Node, step: Step, tick: Tick) -> list[Result]:

@@ -14,7 +14,7 @@ from streamer.chunk import Chunk, Gap, Piece, Source, join
 from streamer.clock.timeline import Timeline
 from streamer.engine.chain import INPUT, Chain, Node, Tick, Ticker, signal_result
 from streamer.engine.lane import Lane
-from streamer.engine.plan import names_of, set_up, share_out
+from streamer.engine.plan import names_of, output_of, set_up, share_out
 from streamer.errors import log
 from streamer.result import GAPS, MARKERS, Result, signal_schema
 from streamer.sink import SIGNAL, Sink, Summaries
@@ -65,11 +65,7 @@ class Engine:
         shown = next((node for node in reversed(signal_steps) if node in fast), None)
         self._shown = (shown.name, shown.rate) if shown else (INPUT, description.rate)
 
-        outputs = {
-            node.name: node.schema
-            for node in self.nodes
-            if isinstance(node.step, Step) or node.step.publish
-        }
+        outputs = {node.name: own for node in self.nodes if (own := output_of(node))}
         signal = shown.schema if shown else signal_schema(description)
         outputs |= {"markers": MARKERS, "gaps": GAPS, SIGNAL: signal}
         about = about_run(steps, description, about, timeline is not None, marker_delay)

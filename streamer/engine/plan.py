@@ -41,7 +41,7 @@ def names_of(steps: Sequence[AnyStep]) -> list[str]:
 
 
 def _anonymous(step: AnyStep) -> bool:
-    return isinstance(step, SignalStep) and not step.publish and not step.name
+    return isinstance(step, SignalStep) and not (step.publish or step.name or step.reports)
 
 
 def set_up(
@@ -76,6 +76,19 @@ def set_up(
             nodes.append(Node(name, step, source, schema, description.rate))
             upstream[name] = schema
     return nodes
+
+
+def output_of(node: Node) -> Schema | None:
+    """What sinks get of a step: of a signal step, its `facts` and what it is told to publish."""
+    step, schema = node.step, node.schema
+    if not isinstance(step, SignalStep) or (step.publish and not step.reports):
+        return schema
+    if not step.reports:
+        return None
+    facts, own = step.facts, schema if step.publish else Schema({})
+    attrs = {key: schema.attrs[key] for key in ("use", "delay")} | {**own.attrs, **facts.attrs}
+    variables, coords = {**facts.variables, **own.variables}, {**own.coords, **facts.coords}
+    return Schema(variables, coords, facts.units, attrs)
 
 
 def _signal_at(

@@ -20,6 +20,7 @@ def display(
         int | None, Option(metavar="N", help="The monitor, from 1. By default the last.")
     ] = None,
     windowed: Annotated[bool, Option("--windowed", help="Do not fill the monitor.")] = False,
+    tone: Annotated[bool, Option("--tone", help="Give the feedback as a tone too.")] = False,
     keys: Keys = None,
 ) -> None:
     """The participant's neurofeedback screen. Esc closes it, and F switches full screen."""
@@ -32,4 +33,4 @@ def display(
         raise NeurotideError(f"The participant's screen cannot open, because {reason}")
     from sinks.viewer.participant import show
 
-    show(address, step, screen, windowed)
+    show(address, step, screen, windowed, tone)

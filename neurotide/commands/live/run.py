@@ -61,6 +61,7 @@ def run(
     display: Annotated[
         bool, Option("--display", help="Open the participant's neurofeedback screen.")
     ] = False,
+    tone: Annotated[bool, Option("--tone", help="Open it, with a tone as well.")] = False,
     speed: Speed = 1.0,
     timeout: Timeout = 10.0,
     network: Network = False,
@@ -99,6 +100,7 @@ def run(
         from sinks.zeromq.publisher import Publisher
 
         steps = load(pipeline)
+        display |= tone
         if display and not any(step.use == "feedback" for step in steps):
             raise NeurotideError(
                 "--display shows a `feedback` step. Add one, or leave the flag out."
@@ -130,6 +132,6 @@ def run(
             lsl_out=lsl_out or (),
             osc=(osc, osc_out or (), network) if osc else None,
             window=view,
-            display=() if display else None,
+            display=["--tone"] * tone if display else None,
         )
         session.run(source, markers or (), duration, timeout)

@@ -129,6 +129,25 @@ def raster(axes: Any, edges: Array, values: Array, names: Sequence[str], **optio
     return image
 
 
+def matrix(
+    axes: Any,
+    names: Sequence[str],
+    members: Array,
+    values: Array,
+    odd: bool = False,
+    most: int = 22,
+    **options: Any,
+) -> Any:
+    """A value for each of `members` (pair, 2). An `odd` one changes sign with the pair's order."""
+    square = np.full((len(names), len(names)), np.nan)
+    square[members[:, 1], members[:, 0]] = -values if odd else values
+    square[members[:, 0], members[:, 1]] = values
+    image = axes.imshow(square, **options)
+    name_ticks(axes.xaxis, names, most, rotation=90, size=7)
+    name_ticks(axes.yaxis, names, most, size=7)
+    return image
+
+
 def raster_height(names: Sequence[str]) -> float:
     return 1.0 + 0.13 * min(len(names), 32)
 

@@ -10,6 +10,7 @@ from neurotide.report.drawing.scalp import Channels
 from neurotide.report.reduce import average, course
 from neurotide.report.results import Group
 from sinks.display.means import mean_of, unless
+from sinks.display.pairs import members_of
 from streamer.result import Array
 
 TITLE = "FNS cross-correlation"
@@ -52,13 +53,11 @@ def section(group: Group) -> Blocks:
     asymmetry, peak = typical("asymmetry", "bad"), typical("peak", "bad", np.abs)
     over = "in the average of all trials" if kind == "averages" else f"averaged over the {kind}"
     if len(pairs) > len(channels.labels):
-        members = group.parsed("pairs", []) or np.transpose(
-            np.triu_indices(len(channels.labels), 1)
-        )
+        members = members_of(group.parsed("pairs", []) or "all", len(channels.labels))
         both = plots.panels(4.3, 1, 2)
-        _matrix(both[0], channels.labels, np.array(members), peak, "|peak| of q")
-        _matrix(both[1], channels.labels, np.array(members), asymmetry, "asymmetry")
-        marked = np.array(members)[lagged]
+        _matrix(both[0], channels.labels, members, peak, "|peak| of q")
+        _matrix(both[1], channels.labels, members, asymmetry, "asymmetry")
+        marked = members[lagged]
         size = min(12, (110 / len(channels.labels)) ** 2)
         both[1].scatter(marked.max(axis=1), marked.min(axis=1), size, "w", lw=0, rasterized=True)
         yield plots.picture(
@@ -113,11 +112,7 @@ def _surfaces(group: Group) -> Blocks:
 
 
 def _matrix(axes: Any, names: list[str], members: Array, values: Array, label: str) -> None:
-    matrix = np.full((len(names), len(names)), np.nan)
-    matrix[members[:, 0], members[:, 1]] = matrix[members[:, 1], members[:, 0]] = values
-    image = axes.imshow(matrix, vmin=0, vmax=plots.extreme(values))
-    plots.name_ticks(axes.xaxis, names, 22, rotation=90, size=7)
-    plots.name_ticks(axes.yaxis, names, 22, size=7)
+    image = plots.matrix(axes, names, members, values, vmin=0, vmax=plots.extreme(values))
     plots.colour_bar(axes, image, label)
 
 

@@ -126,7 +126,7 @@ def _subject(
         planes = None
     if planes is None:
         raise NeurotideError(
-            f"The head model has {len(points)} sources. Tomography takes {_FEWEST_POINTS} or more, "
+            f"The head model has {len(points)} sources. It takes {_FEWEST_POINTS} or more, "
             f"around a volume. {remedy}"
         )
     if (width := np.ptp(points, axis=0).max()) > _WIDEST:
@@ -137,7 +137,7 @@ def _subject(
     strengths = np.linalg.svd(head.free[:: len(points) // 50].astype(float), compute_uv=False)
     if (strengths[:, 1] <= 1e-4 * strengths[:, 0]).all():
         raise NeurotideError(
-            f"The head model's dipoles have fixed directions; tomography needs free ones. {remedy}"
+            f"The head model's dipoles have fixed directions; free ones are needed. {remedy}"
         )
 
     def depth(places: Floats) -> Floats:

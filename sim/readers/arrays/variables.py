@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from streamer.chunk import Floats
 from sim.readers.contents import MOST_PACKED
+from streamer.chunk import Floats
 from streamer.errors import NeurotideError
 
 _DAMAGED = "it is cut short, or the size of a variable is damaged"

@@ -7,6 +7,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QGridLayout, QHBoxLayout
 
+from sinks.display.pairs import members_of
 from sinks.viewer import plots, style
 from sinks.viewer.keys import ColourBar, Legend
 from sinks.viewer.panel import Panel
@@ -27,9 +28,7 @@ class FnsPanel(Panel):
         coords, attrs = self.schema.coords, self.schema.attrs
         self._labels = [str(label) for label in coords["channel"]]
         count = len(self._labels)
-        members = (
-            np.triu_indices(count, 1) if attrs["pairs"] == "all" else np.array(attrs["pairs"]).T
-        )
+        members = members_of(attrs["pairs"], count).T
         # For each cell its pair (or −1), and the sign that the order of its channels gives a lag.
         self._number, self._sign = np.full((count, count), -1), np.ones((count, count))
         for cells, sign in ((tuple(members[::-1]), -1), (tuple(members), 1)):

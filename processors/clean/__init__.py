@@ -1,0 +1,1 @@
+"""Cleaning a signal: a module for each part of the `clean` step."""

@@ -1,0 +1,1 @@
+"""The phase and amplitude of a band at every sample, from the past alone."""

@@ -1,0 +1,1 @@
+"""From sensors to the signals of regions in the brain."""
