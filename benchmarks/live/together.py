@@ -37,30 +37,32 @@ TOGETHER = """step = [
 TOPICS = ("bands", "waves", "tomography", "emsica", "fns")
 
 
-def run(pipeline, description, data, seconds):
-    """Each topic's latencies from the push and its rows, the reports, and the peak memory."""
+def run(pipeline, description, data, seconds, topics=TOPICS, flags=()):
+    """Each topic's latencies from the push and its rows, the reports, the peak memory, and the
+    share of a core that the second half took."""
     name = f"together-{secrets.token_hex(4)}"
     info = pylsl.StreamInfo(name, "MEG", len(description), RATE, "float32", name)
     declare(info, description)
     outlet = pylsl.StreamOutlet(info, max_buffered=30)
     (path := SCRATCH / f"{name}.toml").write_text(pipeline)
     command = [sys.executable, "-m", "neurotide", "run", path, "--stream", name]
-    command += ["--record", path.with_suffix(".xdf"), "--publish", "tcp://127.0.0.1:*"]
+    command += ["--record", path.with_suffix(".xdf"), "--publish", "tcp://127.0.0.1:*", *flags]
     with contextlib.ExitStack() as stack:
         child = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
         stack.callback(child.kill)
         socket = stack.enter_context(zmq.Context.instance().socket(zmq.SUB))
-        for topic in (*TOPICS, "status"):
+        for topic in (*topics, "status"):
             socket.subscribe(topic)
         socket.connect(child.stdout.readline().split()[2].rstrip("."))
         if not outlet.wait_for_consumers(300):
             sys.exit("neurotide did not connect")
-        return exchange(outlet, socket, data, seconds, psutil.Process(child.pid))
+        return exchange(outlet, socket, data, seconds, psutil.Process(child.pid), topics)
 
 
-def exchange(outlet, socket, data, seconds, process):
+def exchange(outlet, socket, data, seconds, process, topics):
     origin, pushed, reports, memory = pylsl.local_clock(), [], [], 0
-    latencies, rows = {topic: [] for topic in TOPICS}, dict.fromkeys(TOPICS, 0)
+    latencies, rows = {topic: [] for topic in topics}, dict.fromkeys(topics, 0)
+    spent = []
     for at in range(0, (seconds + 3) * RATE, CHUNK):
         stamps = origin + np.arange(at, at + CHUNK) / RATE
         while socket.poll(max(0, int(1e3 * (stamps[-1] - pylsl.local_clock())))):
@@ -78,10 +80,12 @@ def exchange(outlet, socket, data, seconds, process):
                 latencies[topic].append(1e3 * (arrived - pushed[chunk]))
                 rows[topic] += count
         time.sleep(max(0.0, stamps[-1] - pylsl.local_clock()))
+        if at in (seconds * RATE // 2, seconds * RATE):
+            spent.append(sum(process.cpu_times()[:2]))
         if at < seconds * RATE:
             pushed.append(pylsl.local_clock())
             outlet.push_chunk(data[at % len(data) :][:CHUNK], stamps.tolist())
-    return latencies, rows, [*reports, last], memory / 1e6
+    return latencies, rows, [*reports, last], memory / 1e6, 2 * np.diff(spent)[0] / seconds
 
 
 def main(seconds=300):
@@ -91,7 +95,7 @@ def main(seconds=300):
     data = scenario.raw(LOOP).get_data().T.astype(np.float32, order="C")
     channels = json.dumps([description.labels[i] for i in description.select("mag")[:61]])
     alone = run(ALONE, description, data, min(seconds, 120))[0]["bands"]
-    latencies, rows, reports, memory = run(
+    latencies, rows, reports, memory, _ = run(
         TOGETHER.format(channels=channels), description, data, seconds
     )
 

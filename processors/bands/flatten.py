@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from processors.bands.line import line_under
 from processors.bands.transform import Singles
-from processors.spectra.aperiodic import aperiodic
 from streamer.chunk import Floats, Mask
 
 _READY, _KNOWN = 5.0, 2.0  # seconds of sound frames before the first line, and a frequency counts
@@ -29,7 +29,7 @@ class Flattener:
     """
 
     def __init__(self, freqs: Floats, channels: int, rate: float, periods: float) -> None:
-        self._freqs, self._settled = freqs, periods / freqs[:, None]
+        self._places, self._settled = np.log(freqs), periods / freqs[:, None]
         self._step = max(1, round(rate / _SAMPLED))
         self._block = self._step * max(1, round(_EVERY * rate / self._step))
         self._second, self._keep = rate / self._step, math.exp(-self._block / rate / _MEMORY)
@@ -37,6 +37,7 @@ class Flattener:
         self._gains = np.zeros((len(freqs), channels), np.float32)
         self._ceiling = np.full((len(freqs), channels), np.inf)
         self.exponent, self._seen = np.full(channels, np.nan, np.float32), 0
+        line_under(self._places, self._sums, self._counts)  # compiles
 
     def __call__(self, energy: Singles, bad: Mask, ages: Floats) -> tuple[Singles, Singles]:
         """`energy` (frame, freq, channel) over its line, or zero; and each frame's `exponent`.
@@ -64,9 +65,9 @@ class Flattener:
         ready = (seconds[-1] >= _READY) & (known.sum(axis=0) > max(1, len(known) // 3))
         if ready.any():
             means = np.divide(self._sums, self._counts, out=np.ones(known.shape), where=known)
-            line, exponent = aperiodic(self._freqs, np.log(means.T[ready]), known.T[ready])
-            line = np.exp(line.T.clip(min=-88))
+            line, exponent = line_under(self._places, np.log(means), known.astype(float))
+            line = np.exp(line[:, ready].clip(min=-88))
             self._gains[:, ready], self._ceiling[:, ready] = 1 / line, _MOST * line
-            self.exponent[ready] = exponent
+            self.exponent[ready] = exponent[ready]
         self._sums *= self._keep
         self._counts *= self._keep

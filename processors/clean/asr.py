@@ -117,7 +117,7 @@ class Asr(Learner):
         self._weigh.reset()
         return rest
 
-    def fit(self, samples: Floats, bad: Mask, offsets: Floats) -> None:
+    def fit(self, samples: Floats, bad: Mask, offsets: Floats) -> str:
         alive = (bad.mean(axis=0) < 0.5) & (np.ptp(samples, axis=0) > 0)
         length, means = _BLOCKS * self._hop, np.median(samples[:: 1 + len(samples) // 2000], axis=0)
         starts = np.arange(0, len(samples) - length + 1, length // 2)
@@ -146,12 +146,14 @@ class Asr(Learner):
                     "The %s channels drift, which misleads ASR. Put a high-pass of 1 Hz first.",
                     kind,
                 )
-        if left := set(self._types) - {self._types[space.columns[0]] for space in self._spaces}:
-            log.warning(
-                "ASR leaves %s as it is: its calibration had too little clean signal, or too few "
-                "channels. Make `calibration` longer.",
-                " and ".join(sorted(left)),
-            )
+        left = set(self._types) - {self._types[space.columns[0]] for space in self._spaces}
+        failure = (
+            f"ASR leaves {' and '.join(sorted(left))} as it is: its `calibration` had too little "
+            "clean signal, or too few channels."
+        )
+        if left and self._spaces:
+            log.warning("%s", failure)
+        return "" if self._spaces else failure
 
     def _judge(self) -> list[tuple[Floats, Floats] | None]:
         stop = self._weighed.stop

@@ -6,13 +6,13 @@ from scipy import signal
 from processors.clean.learner import Learner
 from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats, Mask, Picks
-from streamer.errors import NeurotideError, listed, log
+from streamer.errors import NeurotideError, listed
 
 _FOREHEAD = ("Fp1", "Fp2", "AF7", "AF8")
 _BAND = (1.0, 4.0)  # Hz: above drift, and under the rhythms
-_MOVING, _BLINK = 3.0, 5.0  # deviations
-_FEWEST = 0.15  # seconds of blinks
-_RIDGE = 1e-3
+_MOVING, _BLINK = 3.0, 4.0  # deviations
+_FEWEST = 0.1  # seconds of blinks
+_RHYTHMS, _CARE = 7.0, 0.3  # Hz; and their weight against the blinks
 
 
 class Eyes(Learner):
@@ -50,35 +50,38 @@ class Eyes(Learner):
         data[first:] -= eyes @ self._weights
         return Chunk(data, chunk.start, chunk.bad)
 
-    def fit(self, samples: Floats, bad: Mask, offsets: Floats) -> None:
+    def fit(self, samples: Floats, bad: Mask, offsets: Floats) -> str:
         alive = (bad.mean(axis=0) < 0.5) & (np.ptp(samples, axis=0) > 0)
         used = np.flatnonzero(alive[self._eyes])
         sound = np.convolve(bad[:, alive].any(axis=1), np.ones(round(self.rate)), "same") == 0
         eyes = self._eyes[used]
         moving = self._moving(samples, sound, eyes) if len(eyes) and sound.any() else None
         if moving is None:
-            log.warning(
-                "`eog` saw no blink in its calibration, so it changes nothing. Blink a few times "
-                "during `calibration`, or make that longer."
+            return (
+                "`eog` saw no blink in its `calibration`, so it changes nothing. Blink a few times."
             )
-            return
-        self._weights[used] = _regression(moving[:, eyes], moving)
-        for at, eye in zip(used, eyes, strict=True):
-            others, self._weights[:, eye] = used[used != at], 0
-            self._weights[others, eye] = _regression(moving[:, self._eyes[others]], moving[:, eye])
+        # What a weight would bring in of the brain's own rhythms counts against it.
+        fast = self._passed(samples[:, eyes], (_RHYTHMS, 30.0))[sound]
+        gram = moving[:, eyes].T @ moving[:, eyes] / len(moving) + _CARE * fast.T @ fast / len(fast)
+        gram += 1e-6 * np.diag(gram.diagonal())
+        products = moving[:, eyes].T @ moving / len(moving)
+        self._weights[used] = np.linalg.solve(gram, products)
+        for at, eye in enumerate(eyes):
+            others, self._weights[:, eye] = np.delete(np.arange(len(eyes)), at), 0
+            own = np.linalg.solve(gram[np.ix_(others, others)], products[others, eye])
+            self._weights[used[others], eye] = own
         self._weights *= self._cleaned & alive
         self._means = np.median(samples[sound][:, self._eyes], axis=0) + offsets[self._eyes]
+        return ""
 
     def _moving(self, samples: Floats, sound: Mask, eyes: Picks) -> Floats | None:
         """The slow part of the `sound` samples at which the eyes move; None without a blink."""
-        band = _BAND[0], min(_BAND[1], 0.4 * self.rate)
-        sections = signal.butter(2, band, "bandpass", fs=self.rate, output="sos")
-        slow = signal.sosfiltfilt(sections, samples, axis=0)[sound]
+        slow = self._passed(samples, _BAND)[sound]
         deviations = np.quantile(abs(slow[:, eyes]), 0.3, axis=0) / 0.385  # of a normal signal
         sizes = (abs(slow[:, eyes]) / (deviations + 1e-300)).max(axis=1)
         return slow[sizes > _MOVING] if (sizes > _BLINK).sum() >= _FEWEST * self.rate else None
 
-
-def _regression(eyes: Floats, signals: Floats) -> Floats:
-    gram = eyes.T @ eyes
-    return np.linalg.solve(gram + _RIDGE * np.diag(gram.diagonal()), eyes.T @ signals).astype(float)
+    def _passed(self, samples: Floats, band: tuple[float, float]) -> Floats:
+        edges = min(band[0], 0.2 * self.rate), min(band[1], 0.4 * self.rate)
+        sections = signal.butter(2, edges, "bandpass", fs=self.rate, output="sos")
+        return signal.sosfiltfilt(sections, samples, axis=0)

@@ -11,7 +11,7 @@ from processors.phase.estimator import Estimator
 from processors.quality.filters import Sections
 from streamer.chunk import Chunk, Floats
 
-_DOUBT = 1.0  # see `Design.fit`: a trained rhythm is meant to change
+_DOUBT = 3.0  # see `Design.fit`: a trained rhythm is meant to change
 
 
 class Envelope:

@@ -28,6 +28,7 @@ Share = Annotated[float, Meta(gt=0, lt=1)]
 NAMED_BANDS = BANDS | {"smr": (12.0, 15.0), "beta": (13.0, 30.0)}
 _FRAME_RATE = 50.0
 _LEAST_CLEAN = 2.0  # seconds that a threshold needs, or half of a shorter baseline
+_SMOOTHING = {"butterworth": 0.08, "fitted": 0.03}  # seconds
 _SHORTEST_FIT = 4.0  # seconds
 _REFIT = 0.5  # seconds
 
@@ -64,8 +65,11 @@ class Feedback(Step, Paced):
     inhibit_rate: Share = setting(
         0.1, "The share of clean time that each inhibit should block.", unit=""
     )
-    smoothing: Seconds = setting(
-        0.08, "The time constant of the measures' exponential mean.", unit="s"
+    smoothing: Seconds | None = setting(
+        None,
+        "The time constant of the measures' exponential mean. By default 0.08, or 0.03 with the "
+        "`fitted` estimator.",
+        unit="s",
     )
     hold: Annotated[float, Meta(ge=0, le=60)] = setting(
         0.1, "How long all conditions must be met before a reward.", unit="s"
@@ -194,7 +198,7 @@ class Feedback(Step, Paced):
             measures,
             frame_rate=self._frame_rate,
             order=self.order,
-            smoothing=self.smoothing,
+            smoothing=_SMOOTHING[self.estimator] if self.smoothing is None else self.smoothing,
             ignore=self.ignore,
             join_until=max(self._schedule.baseline, _LEAST_CLEAN),
             fit_at=self._fitted_at,

@@ -71,7 +71,8 @@ class Change:
         for cue, samples, _ in trials:
             if samples:
                 spectra = [self._transform(samples.data[at : at + size]) for at in self._starts]
-                power = (self._weights @ self._transform.density(np.array(spectra))).mT
+                densities = np.array([self._transform.density(own[None]) for own in spectra])
+                power = densities @ self._weights.T
                 sound = power.all(axis=(0, 2)) & ~samples.mask().any(axis=0)
                 self._sums[cue.condition] += power * sound[:, None]
         counts = self.ledger.enter([t.cue for t in trials], [t.reason for t in trials])

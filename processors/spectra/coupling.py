@@ -14,43 +14,61 @@ Singles = NDArray[np.float32]
 Pairs = NDArray[np.int64]
 
 _PASSED = 0.003  # the least gain of a band-pass that is kept
-_OVERSAMPLED = 1.5  # since an envelope is wider in frequency than its signal
+_LANES = 8  # frequencies are padded to whole vectors
+_OVERSAMPLED = 4  # since an envelope is wider in frequency than its signal
 _kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 
 
 def by_frequency(measure: str, spectra: Spectra, pairs: Pairs) -> Singles:
     """(pair, freq), from `spectra` (segment, freq, channel)."""
-    size = np.abs(spectra)
-    if measure != "plv":
-        size = np.sqrt(np.square(size).mean(axis=0))
-    real, imaginary, absolute = _sums(_parts(spectra / (size + 1e-30), (2, 0, 1)), pairs)
-    if measure == "wpli":
-        # A copy of a channel leaves only rounding there, whose sign need not be random.
-        return np.abs(imaginary) / (absolute + np.float32(1e-5 * len(spectra)))
-    found = imaginary if measure == "imaginary" else np.sqrt(real**2 + imaginary**2)
-    return found / np.float32(len(spectra))
-
-
-def _parts(values: Spectra, order: tuple[int, ...]) -> Singles:
-    """The axes in this `order`, with the real and the imaginary parts after the first."""
-    turned = values.transpose(order)
-    return np.stack([turned.real, turned.imag], axis=1).astype(np.float32, order="C")
+    parts = _normalised(spectra, measure == "plv")
+    return _measures(parts, pairs, measure == "imaginary", measure == "wpli")[:, : spectra.shape[1]]
 
 
 @_kernel
-def _sums(parts: Singles, pairs: Pairs) -> Singles:
-    """Over the segments: Re, Im and |Im| of the first times the second's conjugate."""
-    sums = np.zeros((3, len(pairs), parts.shape[3]), np.float32)
+def _normalised(spectra: Spectra, each: bool) -> Singles:
+    """(channel, real or imaginary, segment, freq), with a power of 1 in `each`, or in the mean."""
+    segments, freqs, channels = spectra.shape
+    parts = np.zeros((channels, 2, segments, freqs + -freqs % _LANES), np.float32)
+    gains = np.empty(channels, np.float32)
+    for f in range(freqs):
+        for s in range(segments):
+            if each or not s:
+                gains[:] = 1e-30
+                for other in range(s, s + 1 if each else segments):
+                    for c in range(channels):
+                        gains[c] += spectra[other, f, c].real ** 2 + spectra[other, f, c].imag ** 2
+                for c in range(channels):
+                    gains[c] = np.sqrt(np.float32(1 if each else segments) / gains[c])
+            for c in range(channels):
+                parts[c, 0, s, f] = spectra[s, f, c].real * gains[c]
+                parts[c, 1, s, f] = spectra[s, f, c].imag * gains[c]
+    return parts
+
+
+@_kernel
+def _measures(parts: Singles, pairs: Pairs, signed: bool, weighted: bool) -> Singles:
+    """From the first times the second's conjugate: its mean's size or imaginary part, or wPLI."""
+    _, _, segments, freqs = parts.shape
+    out, share = np.empty((len(pairs), freqs), np.float32), np.float32(1 / segments)
+    one, imaginary = np.empty(freqs, np.float32), np.empty(freqs, np.float32)
     for pair in range(len(pairs)):
-        i, j = pairs[pair, 0], pairs[pair, 1]
-        for s in range(parts.shape[2]):
-            for f in range(parts.shape[3]):
+        i, j = np.uint64(pairs[pair, 0]), np.uint64(pairs[pair, 1])
+        for f in range(freqs):
+            one[f] = imaginary[f] = 0
+        for s in range(segments):
+            for f in range(freqs):
                 a, b = parts[i, 0, s, f], parts[i, 1, s, f]
                 c, d = parts[j, 0, s, f], parts[j, 1, s, f]
-                sums[0, pair, f] += a * c + b * d
-                sums[1, pair, f] += b * c - a * d
-                sums[2, pair, f] += abs(b * c - a * d)
-    return sums
+                imaginary[f] += b * c - a * d
+                one[f] += abs(b * c - a * d) if weighted else a * c + b * d
+        for f in range(freqs):
+            first, second = one[f] * share, imaginary[f] * share
+            if weighted:  # a copy of a channel leaves only rounding, whose sign need not be random
+                out[pair, f] = abs(second) / (first + np.float32(1e-5))
+            else:
+                out[pair, f] = second if signed else np.sqrt(first * first + second * second)
+    return out
 
 
 class Envelopes:
@@ -74,10 +92,11 @@ class Envelopes:
         # With its ends joined, the window has no step where the transform wraps it.
         spectra, columns = fft.rfft(data - data[0] - self._ramp * (data[-1] - data[0]), axis=0), []
         for kept, gain in self._bands:
-            count = fft.next_fast_len(math.ceil(_OVERSAMPLED * len(kept)))
+            count = min(len(data), fft.next_fast_len(_OVERSAMPLED * len(kept)))
             analytic = fft.ifft(spectra[kept] * gain, count, axis=0)
             size = np.abs(analytic)
-            phases = _parts(analytic / (size + 1e-300), (1, 0))
+            turns = (analytic / (size + 1e-300)).T
+            phases = np.stack([turns.real, turns.imag], axis=1).astype(np.float32, order="C")
             sizes = (size / (size.mean(axis=0) + 1e-300)).T.astype(np.float32, order="C")
             columns.append(_orthogonalised(phases, sizes, pairs))
         return np.column_stack(columns)

@@ -69,13 +69,7 @@ class Power(CuedStep):
         self._windows = Windows(length, hop, self._transform, signal)
         freqs = self._transform.freqs
         self._weights = np.array([_integral(freqs, *own) for own in (*edges, (low, high))])
-        self._fitted = np.flatnonzero((freqs > 0) & (freqs >= low - 1e-9) & (freqs <= high + 1e-9))
-        below, above = self.peak or (low, high)
-        self._sought = (freqs[self._fitted] >= below) & (freqs[self._fitted] <= above)
-        if self.peak and not self._sought.any():
-            raise NeurotideError(
-                f"`peak` holds no frequency of the spectrum. Widen it, within {low:g}–{high:g} Hz."
-            )
+        self._prepare_line(freqs, low, high)
         self._follow_cues(context)
         self._given = False
         return self._describe(signal, length)
@@ -131,22 +125,33 @@ class Power(CuedStep):
         elif self.trigger:
             raise NeurotideError("`trigger` needs `events`. Name the codes of the cues.")
 
-    def _row(self, window: Window) -> dict[str, Array]:
-        density = self._transform.density(window.spectra).mean(axis=0)
-        power = (self._weights @ density).T
-        peak, exponent = np.full((2, len(power)), np.nan)
-        alive = (density[self._fitted] > 0).all(axis=0)
-        if len(self._fitted) > 2 and alive.any():
-            freqs, logs = (
-                self._transform.freqs[self._fitted],
-                np.log(density[self._fitted].T[alive]),
+    def _prepare_line(self, freqs: Floats, low: float, high: float) -> None:
+        fitted = np.flatnonzero((freqs > 0) & (freqs >= low - 1e-9) & (freqs <= high + 1e-9))
+        self._fitted, freqs = slice(fitted[0], fitted[-1] + 1), freqs[fitted]
+        below, above = self.peak or (0, np.inf)
+        sought = np.flatnonzero((freqs >= below) & (freqs <= above))
+        if not len(sought):
+            raise NeurotideError(
+                f"`peak` holds no frequency of the spectrum. Widen it, within {low:g}–{high:g} Hz."
             )
-            line, exponent[alive] = aperiodic(freqs, logs)
-            peak[alive] = _peak(freqs, logs - line, self._sought)
+        self._freqs, self._sought = freqs, (int(sought[0]), int(sought[-1]) + 1)
+        self._line(np.zeros((1, len(freqs))))  # compiles
+
+    def _line(self, logs: Floats) -> tuple[Floats, Floats]:
+        if len(self._freqs) < 3:
+            return np.full(len(logs), np.nan), np.full(len(logs), np.nan)
+        return aperiodic(self._freqs, logs, *self._sought)
+
+    def _row(self, window: Window) -> dict[str, Array]:
+        density = self._transform.density(window.spectra)
+        power = density @ self._weights.T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs, relative = np.log(density[:, self._fitted]), power[:, :-1] / power[:, -1:]
+        peak, exponent = self._line(logs)
         return {
             "power": power[:, :-1],
-            "relative": power[:, :-1] / np.where(power[:, -1:] > 0, power[:, -1:], np.nan),
-            "spectrum": density.T.astype(np.float32),
+            "relative": relative,
+            "spectrum": density.astype(np.float32),
             "peak_frequency": peak,
             "exponent": exponent,
             "bad": window.spoilt | self._marked_bad,
@@ -183,12 +188,3 @@ def _integral(freqs: Floats, low: float, high: float) -> Floats:
     step = freqs[1] - freqs[0]
     reach = ((np.array([[low], [min(high, freqs[-1])]]) - freqs) / step).clip(-1, 1)
     return step * np.diff(reach - reach * abs(reach) / 2, axis=0)[0]
-
-
-def _peak(freqs: Floats, rise: Floats, sought: Array) -> Floats:
-    """For the logs (channel, freq) of power over its line: the top of a parabola at the highest."""
-    rows, at = np.arange(len(rise)), np.where(sought, rise, -np.inf).argmax(axis=1)
-    left, middle, right = (rise[rows, (at + k).clip(0, len(freqs) - 1)] for k in (-1, 0, 1))
-    inside = (left < middle) & (right < middle)
-    shift = np.divide(right - left, 4 * middle - 2 * (left + right), 0 * left, where=inside)
-    return freqs[at] + shift * (freqs[1] - freqs[0])

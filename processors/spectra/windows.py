@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -58,22 +59,47 @@ class Transform:
         self.freqs = np.array(bins) * signal.rate / self.length
         # Teslas squared, and products of those, would leave single precision's range.
         self.scale = np.array([{"T": 1e-13, "T/m": 1e-11}.get(unit, 1e-6) for unit in signal.units])
-        self._taper = (taper * np.sqrt(2 / signal.rate / (taper @ taper)))[:, None].astype("f4")
-        self._ends = [at for at, k in enumerate(bins) if 2 * k % self.length == 0]
+        self._taper = taper * np.sqrt(2 / signal.rate / (taper @ taper))
+        ends = 2 * np.array(bins)[:, None] % self.length == 0  # these have no mirror image
+        self._sides = np.where(ends, np.sqrt(0.5), 1).astype(np.float32)
+        self.density(self(np.zeros((self.length, len(signal))))[None])  # compiles
 
     def __call__(self, data: Floats) -> Spectra:
         """(freq, channel) of (sample, channel). A flat channel's is zero."""
-        level = np.empty(data.shape, np.float32)
-        np.subtract(data, data[0], out=level, casting="unsafe")
-        level -= level.mean(axis=0)
-        level *= self._taper
-        spectra = fft.rfft(level, axis=0, overwrite_x=True)[self._bins] / self.scale.astype("f4")
-        spectra[self._ends] *= np.sqrt(0.5)
-        return spectra
+        spectra = fft.rfft(_tapered(data, self._taper, self.scale), axis=0, overwrite_x=True)
+        return spectra[self._bins] * self._sides
 
     def density(self, spectra: Spectra) -> Floats:
-        """(..., freq, channel) in SI units."""
-        return (spectra.real**2 + spectra.imag**2) * self.scale**2
+        """(channel, freq) in SI units: the mean of `spectra` (segment, freq, channel)."""
+        return _density(spectra, self.scale)
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _tapered(data: Floats, taper: Floats, scale: Floats) -> NDArray[np.float32]:
+    count, channels = data.shape
+    out, means, gains = np.empty(data.shape, np.float32), np.zeros(channels), 1 / scale
+    for t in range(count):
+        for c in range(channels):
+            means[c] += data[t, c] - data[0, c]
+    for c in range(channels):
+        means[c] = data[0, c] + means[c] / count
+    for t in range(count):
+        for c in range(channels):
+            out[t, c] = (data[t, c] - means[c]) * gains[c] * taper[t]
+    return out
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _density(spectra: Spectra, scale: Floats) -> Floats:
+    segments, freqs, channels = spectra.shape
+    out = np.empty((channels, freqs))
+    for c in range(channels):
+        for f in range(freqs):
+            total = np.float32(0)
+            for s in range(segments):
+                total += spectra[s, f, c].real ** 2 + spectra[s, f, c].imag ** 2
+            out[c, f] = total * (scale[c] ** 2 / segments)
+    return out
 
 
 class Window(NamedTuple):
@@ -104,7 +130,7 @@ class Windows:
                         some = held.data[at : at + self._transform.length]
                         self._made[held.start + at] = self._transform(some)
                 spectra = np.array([self._made[held.start + at] for at in self.offsets])
-                spoilt = ~spectra.any(axis=1).all(axis=0)
+                spoilt = (spectra[:, -1] == 0).any(axis=0)
                 yield Window(
                     held, spectra, spoilt if held.bad is None else spoilt | held.bad.any(0)
                 )

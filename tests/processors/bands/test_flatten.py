@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import neurotide
-from processors.spectra.aperiodic import aperiodic
+from processors.bands.line import line_under
 from tests.support import assert_same, feed, make_raw
 
 RATE, STEP = 200, {"use": "bands", "flatten": True}
@@ -24,8 +24,8 @@ def test_the_line_leaves_out_peaks_and_notches():
     freqs = np.geomspace(1, 40, 64)
     line = 3 - 1.4 * np.log(freqs)
     bent = line + 3 * np.exp(-(((freqs - 10) / 2) ** 2)) - 6 * (freqs > 35)
-    found, exponent = aperiodic(freqs, bent)
-    assert exponent == pytest.approx(1.4, abs=0.04) and abs(found - line).max() < 0.12
+    found, exponent = line_under(np.log(freqs), bent[:, None], np.ones((64, 1)))
+    assert exponent[0] == pytest.approx(1.4, abs=0.04) and abs(found[:, 0] - line).max() < 0.12
 
 
 @pytest.mark.parametrize("mode", ["live", "exact"])
