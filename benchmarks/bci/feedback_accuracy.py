@@ -5,6 +5,9 @@ import numpy as np
 
 import neurotide
 from benchmarks._common import DATA, table
+from benchmarks.bci.feedback import RATE, bursts, crossings
+from benchmarks.measures._real import analytic, output, physionet
+from sim.scenarios._parts.eeg import CAP_32
 
 BACK = ["O1", "Oz", "O2"]
 CYTON = ["Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"]  # the OpenBCI GUI's default places
@@ -68,7 +71,28 @@ def half_change(preset, steady, stepping):
     return round(1e3 * (float(value.time[moved > 0.5][0]) - 10))
 
 
+def estimators():
+    """The delay to half of a rise, and the correlation with the envelope of real alpha."""
+    data, rises = bursts(70, seed=12)
+    made, rises = as_raw(data.T, RATE, CAP_32), rises[rises > 31 * RATE]
+    for estimator in ("butterworth", "fitted"):
+        step = {"use": "feedback", "estimator": estimator, "baseline": 30}
+        found = output(made, step | {"channels": BACK})
+        samples = np.rint(RATE * found["time"].values)
+        delays = samples[crossings(samples, found["value"].values, rises)] - rises
+        row = [estimator, f"{1e3 * np.median(delays) / RATE:.0f}"]
+        for raw in map(physionet, ("S001R02", "S002R02")):
+            truth = abs(analytic(raw.get_data("Oz")[0], (8, 12), 160))
+            found = output(raw, step | {"channels": ["Oz"]}).sel(time=slice(30, 58))
+            fit = np.corrcoef(found["value"], np.interp(found["time"], raw.times, truth))[0, 1]
+            row.append(f"{fit:.2f}")
+        yield row
+
+
 def main():
+    header = ["estimator", "to half of a rise, ms", "envelope's correlation, S001", "S002"]
+    table("Alpha", header, estimators())
+
     rows = [[s, *(f"{x:.0%}" for x in open_then_closed(DATA, s))] for s in ("S001", "S002")]
     header = ["subject", "over the open 80th percentile", "rewarded", "held as artefact"]
     table("Eyes closed, after a baseline with eyes open", header, rows)

@@ -23,13 +23,11 @@ TOPICS = ("power", "phase", "connectivity", "sources")
 
 
 def recording():
-    """Brain noise with a blink every 3 s and a dead coil, and the channels that blinks reach most."""
+    """Brain noise with a blink every 3 s and a dead coil, and the coils that blinks reach most."""
     info, rng = meg_info(float(RATE)), np.random.default_rng(0)
     brain, count = Brain(info), 60 * RATE
-    data, eyes = (
-        brain.noise(rng).take(count),
-        np.array([[-0.032, 0.075, -0.01], [0.032, 0.075, -0.01]]),
-    )
+    data = brain.noise(rng).take(count)
+    eyes = np.array([[-0.032, 0.075, -0.01], [0.032, 0.075, -0.01]])
     field = brain.fields(eyes, np.array([[0, 0, 1.0]] * 2)).sum(axis=0)
     sizes = abs(field) / data.std(axis=0)
     data += np.outer(
@@ -54,7 +52,7 @@ if __name__ == "__main__":
     )
     last = reports[-1]
     table(
-        f"Received {last['received']:,} of {SECONDS * RATE:,}, with a recording, in {load:.0%} of a "
+        f"Received {last['received']:,} of {SECONDS * RATE:,}, recording, in {load:.0%} of a "
         f"core and {memory:.0f} MB. Latency is from the newest sample, which ASR runs ahead by.",
         ["step", "rows", "median latency, ms", "p99, ms", "load"],
         [

@@ -59,7 +59,7 @@ def peer(measure, window, rate):
 
 
 def timed(step, raw, theirs):
-    """Median milliseconds for a window, ours and the peer's by turns, and the range of the ratio."""
+    """Median milliseconds for a window, ours and the peer's by turns, and the ratio's range."""
     rate, data = raw.info["sfreq"], np.ascontiguousarray(raw.get_data().T)
     step.setup(Context(describe(raw.info, "benchmark")))
     length, hop, times = round(step.window * rate), round(step.hop * rate), []
@@ -100,7 +100,7 @@ def mu(subject):
 
 if __name__ == "__main__":
     table(
-        "A minute of 64 channels: the largest error of `power`, and the median (largest) of `exponent`",
+        "64 channels: the largest error of `power`, and the median (largest) of `exponent`",
         ["recording", "against Welch", "against specparam", "the mean of 2 s windows"],
         map(power, RUNS),
     )

@@ -162,7 +162,7 @@ class Asr(Learner):
         newest = [space.scatter(block.data) for space in self._spaces]
         self._blocks = [*self._blocks[1 - _BLOCKS :], newest]
         return [
-            space.artefact(sum(own[at] for own in self._blocks) / (_BLOCKS * self._hop))
+            space.artefact(np.sum([own[at] for own in self._blocks], 0) / (_BLOCKS * self._hop))
             for at, space in enumerate(self._spaces)
         ]
 

@@ -22,6 +22,7 @@ class Learner(Part):
             )
         self.picks, self.rate, self._length = picks, rate, length
         self._kept: tuple[Floats, Mask] | None = None
+        self._offsets: Floats | None = None
         self._begin(0)
 
     def fit(self, samples: Floats, bad: Mask, offsets: Floats) -> str:
@@ -63,4 +64,4 @@ class Learner(Part):
     def _begin(self, start: int) -> None:
         shape, self._start = (self._length, len(self.picks)), start
         self._kept = np.zeros(shape, np.float32), np.ones(shape, bool)
-        self._offsets: Floats | None = None
+        self._offsets = None

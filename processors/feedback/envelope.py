@@ -75,7 +75,7 @@ class Fitted:
         self._estimator = Estimator(self._design, self._columns, stop, _DOUBT)
 
     def __call__(self, chunk: Chunk) -> Floats:
-        return abs(self._estimator(chunk)[:, 0])
+        return np.abs(self._estimator(chunk)[:, 0])
 
     def reset(self) -> None:
         self._estimator.cut()

@@ -126,7 +126,8 @@ class Phase(Step, Paced):
         artefact = watch(chunk) | bad
         opens = max(self._ready, 0 if self.calibration == "all" else self._estimator.stop)
         fired = trigger(foreseen.mean(axis=1), chunk.start, ~artefact, opens)
-        mean = Chunk(own.data.mean(axis=1)[:, None], own.start, own.mask().any(axis=1)[:, None])
+        spoilt = np.asarray(own.mask().any(axis=1, keepdims=True))
+        mean = Chunk(own.data.mean(axis=1, keepdims=True), own.start, spoilt)
         values = {"marker": np.where(fired, self.name or self.use, ""), "artefact": artefact}
         if known := hits.add(mean, fired):
             angles = np.angle([one for one in known if np.isfinite(one)]) / (2 * np.pi)

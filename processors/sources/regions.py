@@ -29,7 +29,7 @@ def lobes(space: Space) -> dict[str, Region]:
         shift = (points.min(axis=0) + points.max(axis=0)) / 2 - (0.0, -0.018, 0.016)
     return {
         f"{side}_{lobe}": Region(
-            tuple(transform(to_head, np.add(shift, (sign * x, y, z)))), _RADIUS
+            tuple(transform(to_head, shift + np.array([sign * x, y, z]))), _RADIUS
         )
         for lobe, (x, y, z) in _LOBES.items()
         for side, sign in (("left", -1), ("right", 1))

@@ -101,8 +101,8 @@ class Sources(SignalStep):
         data, bad = chunk.data @ self._filters.weights + self._offset, None
         unready = self.method == "lcmv" and not self._count
         if chunk.bad is not None or unready:
-            touched = (chunk.mask() & ~self._lost).any(axis=1) | unready
-            bad = touched[:, None].repeat(data.shape[1], axis=1)
+            touched = np.any(chunk.mask() & ~self._lost, axis=1, keepdims=True) | unready
+            bad = np.repeat(touched, data.shape[1], axis=1)
         return Chunk(data, chunk.start, bad)
 
     def _follow(self, second: Chunk) -> None:

@@ -73,7 +73,7 @@ class Change:
                 spectra = [self._transform(samples.data[at : at + size]) for at in self._starts]
                 densities = np.array([self._transform.density(own[None]) for own in spectra])
                 power = densities @ self._weights.T
-                sound = power.all(axis=(0, 2)) & ~samples.mask().any(axis=0)
+                sound = np.asarray(power.all(axis=(0, 2)) & ~samples.mask().any(axis=0))
                 self._sums[cue.condition] += power * sound[:, None]
         counts = self.ledger.enter([t.cue for t in trials], [t.reason for t in trials])
         before = self._sums[:, self._before].mean(axis=1, keepdims=True)

@@ -76,7 +76,8 @@ class Connectivity(Step):
         self.heavy, self._given = len(pairs.labels) > _HEAVY, False
         variables = {
             "value": Variable(("time", "pair", "band"), "float32", about=self.measure),
-            "bad": Variable(("time", "pair"), "bool", about="a channel is flat, NaN or marked bad"),
+            "bad": Variable(("time", "pair"), "bool", about="a channel of the pair is bad"),
+            "bad_channel": Variable(("time", "channel"), "bool", about="flat, NaN or marked bad"),
         }
         attrs = {
             "measure": self.measure,
@@ -97,7 +98,8 @@ class Connectivity(Step):
             return None
         self._given = True
         time, value, bad = map(np.array, zip(*rows, strict=True))
-        return Result(time, {"value": value, "bad": bad})
+        pairs = bad[:, self._pairs.members].any(axis=2)
+        return Result(time, {"value": value, "bad": pairs, "bad_channel": bad})
 
     def cut(self) -> None:
         self._windows.cut()
@@ -115,7 +117,7 @@ class Connectivity(Step):
             value = by_frequency(self.measure, window.spectra, members) @ self._means
         if window.spoilt.any():
             value[window.spoilt[members].any(axis=1)] = np.nan
-        return value, (window.spoilt | self._marked_bad)[members].any(axis=1)
+        return value, window.spoilt | self._marked_bad
 
     def _chance(self, edges: Array, seconds: float) -> list[float]:
         """About the mean that unrelated Gaussian signals give, in each band."""

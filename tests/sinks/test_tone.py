@@ -1,6 +1,4 @@
-import os
-import subprocess
-import sys
+import contextlib
 
 import numpy as np
 import pytest
@@ -34,15 +32,11 @@ def test_the_pitch_follows_the_level_and_only_clean_training_sounds():
         assert heard(tone, silent)[1] < 1e-6
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="it takes ALSA's devices away")
-def test_without_a_device_it_says_so_and_goes_on(tmp_path):
-    (tmp_path / "none.conf").write_text("")
-    code = "from sinks.tone import Tone; t = Tone(); t.open(); t.follow(None); t.close(); print(t.trouble)"
-    environment = os.environ | {
-        "ALSA_CONFIG_PATH": str(tmp_path / "none.conf"),
-        "PULSE_SERVER": "unix:none",
-    }
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
-    )
-    assert done.stdout == "No sound\n" and "There is no tone" in done.stderr
+def test_without_a_device_it_says_so_and_goes_on(monkeypatch, caplog):
+    with contextlib.suppress(OSError):  # without PortAudio there is no device to take away
+        monkeypatch.setattr("sounddevice.default.device", 10**6)
+    tone = Tone()
+    tone.open()
+    tone.follow(ROW)
+    tone.close()
+    assert tone.trouble == "No sound" and "There is no tone" in caplog.text

@@ -55,7 +55,7 @@ def _hits(group: Group, target: float) -> Blocks:
     axes.bar(angles, counts, 2 * np.pi / 24, align="edge", color=plots.BLUE, edgecolor="w")
     axes.axvline(np.radians(target), c=plots.RED)
     axes.set_xticks(np.radians([0, 90, 180, 270]), ["peak", "90°", "trough", "270°"])
-    axes.locator_params(axis="y", nbins=3, integer=True)
+    axes.set_yticks([counts.max()])
     yield plots.picture(
         axes,
         f"The phase {1e3 * group.attrs['ahead']:.0f} ms after each marker's sample, by a filter "

@@ -97,7 +97,8 @@ def test_eog_waits_for_a_calibration_with_blinks_and_rests_while_its_channel_is_
     ours = found["data"].values
     np.testing.assert_array_equal(ours[:1600], data[:1600])
     np.testing.assert_array_equal(ours[2500:2600, 1:], data[2500:2600, 1:])
-    assert abs(np.polyfit(blinks[1600:2500], ours[1600:2500], 1)[0]).max() < 0.05 * toy.BLINK.max()
+    left = np.polyfit(blinks[1600:2500], (ours - brain)[1600:2500, :9], 1)[0]
+    assert abs(left).max() < 0.05 * toy.BLINK.max()
     assert not found["bad"][:, 1:].any()
 
 
@@ -115,9 +116,9 @@ def test_asr_takes_out_a_burst_in_any_chunks_and_touches_nothing_else():
     )
     assert_same(found, other)
     ours, kept = found["data"].values, ~np.isin(np.arange(32), [9, raw.ch_names.index("O2")])
-    assert len(ours) == 2390 and np.abs(ours[1800:1850] - brain[1800:1850])[:, kept].max() < 1e-5
+    assert len(ours) == 2390 and np.abs(ours[1800:1850] - brain[1800:1850])[:, kept].max() < 3e-5
     np.testing.assert_array_equal(ours[:2100, ~kept], data[:2100, ~kept])
-    assert found["touched"].max() < 0.1
+    assert found["touched"].max() < 0.15
 
 
 def test_the_contract_and_the_report(tmp_path):

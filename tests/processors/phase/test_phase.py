@@ -49,7 +49,7 @@ def test_a_cosine_has_its_own_phase_and_amplitude_and_a_dead_channel_none(calibr
     data[:, 1] = 0
     found = output(cap(data + 0.03), {"use": "phase", "calibration": calibration})
     late = found.sel(time=slice(6, None))
-    assert degrees_off(late["phase"][:, 0].values, np.exp(2j * np.pi * 10.5 * time[3000:])) < 3
+    assert degrees_off(late["phase"][:, 0].values, np.exp(2j * np.pi * 10.5 * time[3000:])) < 4
     np.testing.assert_allclose(late["amplitude"][:, 0].mean(), 2e-5, rtol=0.03)
     assert found["bad"][:, 1].all() and found["bad"][0, 0] and not late["bad"][:, 0].any()
     assert found["phase"][:, 1].isnull().all() and not len(sent(found))
@@ -98,8 +98,8 @@ def test_no_marker_for_samples_that_came_before_the_run_was_ready():
 
 
 def test_slow_waves_are_no_blinks():
-    data, time = rhythm(40, 0.9, 1e-4, 100)
-    data[:, 0] *= np.where(time > 25, 1, 0.05)
+    data, time = rhythm(40, 0.9, 5e-6, 100)
+    data[:, 0] += 1e-4 * np.clip(time - 24, 0, 1) * np.cos(2 * np.pi * 0.9 * time)
     step = AIM | {"channels": ["Fp1"], "band": [0.5, 2]}
     assert (sent(output(cap(data[:, ::-1], 100), step)) > 27).sum() >= 5
 

@@ -52,7 +52,7 @@ def test_dipoles_that_point_different_ways_add_their_power():
     ways, both = [[1, 0, 0], [0, 0, 1], [-1, 0, 0]], courses(3)
     step = STEP | {"calibration": "all"}
     powers = [
-        output(as_raw(dipoles(ways, both * np.c_[on])), step)["data"][:, 0].var()
+        output(as_raw(dipoles(ways, both * on[:, None])), step)["data"].values[:, 0].var()
         for on in (*np.eye(3), np.ones(3))
     ]
     assert sum(powers[:3]) == pytest.approx(powers[3], rel=0.1)

@@ -55,7 +55,7 @@ def test_a_copy_a_lag_a_flat_channel_and_chance(measure):
     data = np.c_[x, -1e-8 * x, np.roll(x, 4) + 0.1 * y, np.zeros(len(x))]
     found = connectivity(make_raw(data, RATE, types=["eeg", "mag", "eeg", "eeg"]), measure=measure)
     copy, lagged, flat = found["value"].values[0, :3, 0]
-    assert copy == pytest.approx(measure in ("coherence", "plv"), abs=0.02) and lagged > 0.85
+    assert copy == pytest.approx(float(measure in ("coherence", "plv")), abs=0.02) and lagged > 0.85
     assert np.isnan(flat) and found["bad"].values[0].tolist() == [0, 0, 1, 0, 1, 1]
     unrelated = connectivity(make_raw(noise(24), RATE), measure=measure)
     (chance,) = json.loads(unrelated.attrs["chance"])
