@@ -23,7 +23,8 @@ PIPELINE = f'[[step]]\nuse = "phase"\nchannels = ["Oz"]\ntarget = {TARGET}\nahea
 
 def arrivals(raw):
     """Seconds from the first sample at which each marker came, and how long after its own."""
-    name, data = f"phase-{secrets.token_hex(4)}", raw.get_data().T.astype(np.float32, "C")
+    name = f"phase-{secrets.token_hex(4)}"
+    data = (1e6 * raw.get_data().T).astype(np.float32, "C")
     info = pylsl.StreamInfo(name, "EEG", data.shape[1], RATE, "float32", name)
     declare(info, describe(raw.info, name))
     outlet, found = pylsl.StreamOutlet(info), []
