@@ -21,6 +21,7 @@ for _message in _import_path.hidden("processors", "sim", "sinks"):
 if TYPE_CHECKING:
     from neurotide.api.analyze import analyze
     from neurotide.api.start import start
+    from neurotide.api.train import train
     from sim.files import read
     from sinks.zeromq.subscriber import Subscriber
     from streamer.chunk import Chunk
@@ -39,6 +40,7 @@ __all__ = [
     "analyze",
     "read",
     "start",
+    "train",
 ]
 
 # Loaded on first use, so that the command line starts at once.
@@ -46,12 +48,14 @@ _HOMES = {
     "analyze": "neurotide.api.analyze",
     "read": "sim.files",
     "start": "neurotide.api.start",
+    "train": "neurotide.api.train",
     "Subscriber": "sinks.zeromq.subscriber",
     "Chunk": "streamer.chunk",
     **dict.fromkeys(["Result", "Schema", "Variable"], "streamer.result"),
     **dict.fromkeys(["SignalStep", "Step"], "streamer.step"),
 }
 _NEEDS = {"analyze": ["sim", "sinks"], "read": ["sim"], "start": ["sinks"], "Subscriber": ["sinks"]}
+_NEEDS["train"] = ["processors", "sim"]
 
 
 def __getattr__(name: str) -> Any:

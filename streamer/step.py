@@ -72,6 +72,8 @@ class Context:
     marker_delay
         Seconds from an event to its stimulus. Markers have been moved by it; a step that reads
         events from a trigger channel adds it itself.
+    before
+        The signal steps before this one: the `use` of each, and the settings that are not defaults.
     """
 
     description: Description
@@ -79,6 +81,7 @@ class Context:
     recording: Callable[[], Iterator[Chunk]] | None = None
     cores: int = 1
     marker_delay: float = 0.0
+    before: tuple[dict[str, Any], ...] = ()
 
     def schema(self, name: str) -> Schema:
         """The output of the earlier step called `name`."""

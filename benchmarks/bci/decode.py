@@ -1,5 +1,7 @@
 """The cost of one decision, beside the same decision made with MNE and scikit-learn."""
 
+import tracemalloc
+
 import mne
 import numpy as np
 from scipy import signal
@@ -8,9 +10,13 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import make_pipeline
 
 import neurotide
-from benchmarks._common import SCRATCH, best_time, table
-from neurotide.api.train import Gather, train
-from sim.recording import Recording
+from benchmarks._common import best_time, table
+from benchmarks.bci.decode_transfer import riemann
+from processors.decode.step import Decode
+from sim.info import describe
+from streamer.chunk import Chunk
+from streamer.result import Result
+from streamer.step import Context
 
 RATE, SECONDS, WINDOW, HOP = 500, 40, 1000, 50
 FREQS = [8.0, 10.0, 12.0, 15.0]
@@ -53,6 +59,29 @@ def with_mne():
     return best_time(decide) / len(SOME)
 
 
+def with_pyriemann():
+    """`predict_proba` alone, on a window that is filtered already. It does not adapt."""
+    trials, pipeline = DATA.reshape(64, -1, WINDOW).transpose(1, 0, 2), riemann("scm")
+    pipeline.fit(trials, np.arange(20) % 2)
+    windows = [DATA[None, :, stop - WINDOW : stop] for stop in SOME]
+    return best_time(lambda: [*map(pipeline.predict_proba, windows)]) / len(SOME)
+
+
+def growth(model):
+    """Kilobytes that the step gains from its fifth minute to the end of an hour."""
+    step, held = Decode(model=model, adapt="trials", events=["a", "b"], hop=1.0), []
+    step.setup(Context(describe(raw_of(DATA).info, "hour")))
+    tracemalloc.start()
+    for second in range(3600):
+        step.process(Chunk(DATA[:, second % SECONDS * RATE :][:, :RATE].T, second * RATE))
+        if second % 10 == 0:
+            label = np.array(["ab"[second // 10 % 2]])
+            step.receive("markers", Result(np.array([second]), {"label": label}))
+        if second in (299, 3599):
+            held.append(tracemalloc.get_traced_memory()[0])
+    return (held[1] - held[0]) / 1e3
+
+
 def with_sklearn():
     phases = [2 * np.pi * np.outer(np.arange(WINDOW) / RATE, [hz, 2 * hz]) for hz in FREQS]
     references = [np.hstack([np.sin(phase), np.cos(phase)]) for phase in phases]
@@ -68,10 +97,10 @@ def with_sklearn():
 
 def main():
     mne.set_log_level("error")
-    model = train([Recording(raw_of(DATA))], [], Gather(events=["a", "b"])).model
-    (SCRATCH / "model.json").write_bytes(model.to_json())
+    csp, tangent = (neurotide.train(raw_of(DATA), ["a", "b"], way) for way in ("csp", "tangent"))
     rows = [
-        ("CSP with LDA, 64 channels", ours(DATA, model=SCRATCH / "model.json"), "MNE", with_mne()),
+        ("CSP with LDA, 64 channels", ours(DATA, model=csp), "MNE", with_mne()),
+        ("adapting tangent space", ours(DATA, model=tangent), "pyRiemann", with_pyriemann()),
         ("CCA, 8 channels, 4 targets", ours(DATA[:8], freqs=FREQS), "scikit-learn", with_sklearn()),
     ]
     table(
@@ -82,6 +111,7 @@ def main():
             for name, a, peer, b in rows
         ],
     )
+    print(f"\nIn an hour with 360 trials, the adapting step grows by {growth(tangent):.0f} kB.")
 
 
 if __name__ == "__main__":

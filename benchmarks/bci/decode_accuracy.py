@@ -1,5 +1,7 @@
 """How often the decoders are right on public recordings, beside the textbook forms."""
 
+import logging
+
 import mne
 import numpy as np
 from scipy import linalg
@@ -9,9 +11,7 @@ from sklearn.pipeline import make_pipeline
 
 import neurotide
 from benchmarks._common import DATA, table
-from neurotide.api.train import Gather, train
-from processors.decode.training import cross_validate
-from sim.recording import Recording
+from benchmarks.bci.decode_transfer import with_shuffled
 
 MOVEMENT = {"rest": ["T0"], "move": ["T1", "T2"]}
 TASKS = [
@@ -21,7 +21,7 @@ TASKS = [
     ("S002 run 3, left against right", "eegmmidb/S002R03.edf", {"l": ["T1"], "r": ["T2"]}),
     ("Graz, left against right", "formats/gdf/biosig_sample.gdf", {"l": ["769"], "r": ["770"]}),
 ]
-SHUFFLES = 5
+SHUFFLES, SURE = 5, 0.9
 
 
 def with_mne(raw, events, folds):
@@ -38,12 +38,12 @@ def with_mne(raw, events, folds):
 def movement():
     rng = np.random.default_rng(0)
     for name, file, events in TASKS:
-        raw, gather = neurotide.read(DATA / file), Gather(events=events)
-        score, shuffled = train([Recording(raw)], [], gather).score, []
-        for _ in range(SHUFFLES):
-            labels = rng.permutation([example.condition for example in gather.examples])
-            mixed = [e._replace(condition=c) for e, c in zip(gather.examples, labels, strict=True)]
-            shuffled.append(cross_validate(mixed).trials)
+        raw = neurotide.read(DATA / file)
+        score = neurotide.train(raw, events).score
+        shuffled = [
+            neurotide.train(with_shuffled(raw, events, rng), events).accuracy
+            for _ in range(SHUFFLES)
+        ]
         peer = with_mne(raw, events, score.folds).mean()
         figures = (score.trials, score.windows, np.mean(shuffled), peer)
         yield [name, score.confusion.sum(), *(f"{figure:.2f}" for figure in figures)]
@@ -66,24 +66,41 @@ def flicker():
         raw = mne.io.RawArray(data.T, mne.create_info(count, 256, "eeg"))
         raw.set_annotations(mne.Annotations(cues / 256, 0, shown.astype(str)))
         step = {"use": "decode", "freqs": [30, 20], "events": {"30 Hz": 1, "20 Hz": 2}, "hop": 1}
-        right = neurotide.analyze(raw, [step])["decode"]["confusion"].values.trace()
+        right = [
+            neurotide.analyze(raw, [step | more])["decode"]["confusion"].values
+            for more in ({}, {"min_confidence": SURE})
+        ]
         plain = [
             np.argmax([plain_cca(data[c + 128 : c + 768], hz) for hz in (30, 20)]) for c in cues
         ]
-        yield [name, len(cues), right, np.sum(np.array(plain) + 1 == shown)]
+        yield [
+            name,
+            len(cues),
+            right[0].trace(),
+            f"{right[1].trace()} of {right[1].sum()}",
+            np.sum(np.array(plain) + 1 == shown),
+        ]
 
 
 def idle():
     step = {"use": "decode", "freqs": [12, 15, 20], "channels": ["O1", "Oz", "O2", "POz"]}
-    for run, eyes in (("R01", "open"), ("R02", "closed")):
-        files = [DATA / f"eegmmidb/{person}{run}.edf" for person in ("S001", "S002")]
-        results = [neurotide.analyze(file, [step])["decode"]["probability"] for file in files]
-        best = np.concatenate(results).max(axis=1)
-        yield [f"eyes {eyes}", *(f"{np.mean(best > level):.1%}" for level in (0.9, 0.99, 0.999))]
+    runs = {
+        f"{person}, eyes {eyes}": [DATA / f"eegmmidb/{person}{run}.edf"]
+        for run, eyes in (("R01", "open"), ("R02", "closed"))
+        for person in ("S001", "S002")
+    }
+    runs["people doing sums"] = sorted(DATA.glob("eegmat/*.edf"))
+    for name, files in runs.items():
+        own = step | ({"channels": ["O1", "O2", "Pz"]} if len(files) > 1 else {})
+        results = [neurotide.analyze(file, [own])["decode"] for file in files]
+        best = np.concatenate([result["probability"] for result in results]).max(axis=1)
+        sure = np.concatenate([result["confidence"] for result in results])
+        yield [name, f"{np.mean(best > SURE):.1%}", f"{np.mean(sure >= SURE):.1%}"]
 
 
 def main():
     mne.set_log_level("error")
+    logging.getLogger("neurotide").setLevel(logging.ERROR)
     table(
         "CSP with LDA: cross-validated balanced accuracy. Chance is 0.50.",
         ["recording", "trials", "by trial", "by window", "labels shuffled", "MNE's CSP, by trial"],
@@ -91,12 +108,12 @@ def main():
     )
     table(
         "CCA on the Muse recording: 30 against 20 Hz.",
-        ["channels", "trials", "right", "right with plain CCA"],
+        ["channels", "trials", "right", f"with min_confidence {SURE}", "right with plain CCA"],
         flicker(),
     )
     table(
-        "CCA with no flicker: decisions whose probability passes a level.",
-        ["S001 and S002", "0.9", "0.99", "0.999"],
+        "CCA with no flicker: decisions that pass 0.9.",
+        ["recording", "`probability`", "`confidence`"],
         idle(),
     )
 

@@ -1,112 +1,106 @@
-"""Training a decoder on recordings, through the engine that will run it."""
+"""`neurotide.train`: a decoder from recordings with cued trials."""
 
-import copy
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+import math
+import os
+from collections.abc import Mapping, Sequence
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
 
-import numpy as np
+import mne
+import msgspec
 
-from neurotide.runs.offline import run_through
-from processors.decode.bandpower import BANDS, BandPower
-from processors.decode.lessons import TMAX, TMIN, WINDOW, Timing, learn, sound_channels
-from processors.decode.model import Model
-from processors.decode.training import LEAST_TRIALS, Example, Score, cross_validate
-from processors.epochs.cues import CuedStep, Cues
-from processors.epochs.trials import BAD_SAMPLE, CAUSES, Ledger, Trial, Trials
+from neurotide.pipeline import Pipeline, load
+from neurotide.runs.gather import Gather, teach
+from processors.decode.decoder import Band
+from processors.decode.own import Network
+from processors.decode.trained import Trained
+from processors.epochs.cues import Events
+from sim.files import read
 from sim.recording import Recording
-from streamer.chunk import Chunk
-from streamer.errors import NeurotideError, listed, log
-from streamer.result import Result, Schema
-from streamer.sink import Sink
-from streamer.step import AnyStep, Context
+from streamer.errors import NeurotideError
+
+Source = mne.io.BaseRaw | str | os.PathLike[str]
 
 
-class Trained(NamedTuple):
-    model: Model
-    score: Score
-    losses: str  # a sentence on the trials that were dropped, or nothing
+def train(
+    recordings: Source | Sequence[Source],
+    events: Events | Mapping[str, Any] | None,
+    method: Any = "csp",
+    *,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = None,
+    band: Band | Sequence[Band] | None = None,
+    channels: str | Sequence[str] | None = None,
+    trigger: str | None = None,
+    trigger_mask: int = 0xFFFF,
+    pipeline: Pipeline | None = None,
+    marker_delay: float | None = None,
+    per_cue: bool = False,
+    output: str | os.PathLike[str] | None = None,
+) -> Trained:
+    """Fit and score a decoder. The `decode` step takes the answer as its `model`.
+
+    The arguments are those of `neurotide train`.
+
+    Parameters
+    ----------
+    recordings
+        One or more. With several, the score is on each in turn when it is left out.
+    events
+        The markers of each condition, as {"rest": "T0", "move": ["T1", "T2"]}.
+    method
+        `csp`, `tangent`, `erp`, the path of an ONNX file, or a scikit-learn estimator. That is
+        cloned, and gets arrays of (trial, channel, time) in SI units, and the conditions' numbers.
+    band
+        The edges in Hz of a band, or of several. By default an estimator's signal is not filtered.
+    per_cue
+        For an estimator or a network: decide once for each cue, as `erp` does.
+    """
+    sources = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
+    if not sources or not all(isinstance(s, mne.io.BaseRaw | str | os.PathLike) for s in sources):
+        raise NeurotideError("`train` takes paths or mne.io.Raw objects. Give one or more.")
+    known = {
+        id(s) if isinstance(s, mne.io.BaseRaw) else Path(os.fspath(s)).resolve() for s in sources
+    }  # type: ignore[arg-type]
+    if len(known) < len(sources):
+        raise NeurotideError("A recording is named twice, which would inflate the score. Drop one.")
+    settings = {"events": events, "tmin": tmin, "tmax": tmax, "window": window, "per_cue": per_cue}
+    settings |= {"channels": channels, "trigger": trigger, "trigger_mask": trigger_mask}
+    gather = gatherer(
+        method, [band] if band and not isinstance(band[0], Sequence) else band, **settings
+    )
+    raws = [s if isinstance(s, mne.io.BaseRaw) else read(s) for s in sources]
+    opened = [Recording(raw, marker_delay=marker_delay) for raw in raws]
+    trained = teach(opened, steps_before(pipeline), gather)
+    if output is not None:
+        trained.save(output)
+    return trained
 
 
-@dataclass(kw_only=True)
-class Gather(CuedStep):
-    """Collects the trials of one recording after another. The settings are those of `decode`."""
-
-    use = "train"
-    window: float = WINDOW
-    tmin: float = TMIN
-    tmax: float = TMAX
-    bands: list[tuple[float, float]] = field(default_factory=lambda: list(BANDS))
-
-    def __post_init__(self) -> None:
-        self.examples: list[Example] = []
-        self.spoilt: dict[str, None] = {}  # the channels that cost a trial
-        self._recordings = 0
-
-    def setup(self, context: Context) -> Schema:
-        whole = context.description
-        self.cues = Cues(self, context)
-        if not self._recordings:
-            self.signal = whole.pick(sound_channels(whole, self.channels))
-            self.ledger = Ledger(self.cues.names, CAUSES)
-        if whole.rate != self.signal.rate or set(self.signal.labels) - set(whole.labels):
-            raise NeurotideError(
-                f"'{whole.name}' differs from '{self.signal.name}' in its rate or its channels. "
-                "Name the shared channels with --channels, or `resample` in --pipeline."
-            )
-        self._recordings += 1
-        self._picks = whole.select(self.signal.labels)
-        self.timing = Timing(self.window, self.tmin, self.tmax, whole.rate)
-        self._decoder = BandPower(self.bands, self.signal)
-        self._trials = Trials(self.timing.lags, self._decoder.width, whole.rate)
-        self.inputs = self.cues.inputs
-        return Schema({})
-
-    def process(self, chunk: Chunk) -> None:
-        self._trials.append(self._decoder.prepare(chunk.pick(self._picks)))
-        self._keep(self._trials.take(self.cues.in_samples(chunk)))
-
-    def receive(self, name: str, result: Result) -> None:
-        self._keep(self._trials.take(self.cues.in_markers(result)))
-
-    def cut(self) -> None:
-        self._decoder.cut()
-        self._keep(self._trials.cut())
-
-    def _keep(self, trials: list[Trial]) -> None:
-        for cue, samples, reason in trials:
-            if samples and samples.bad is not None:
-                reason, labels = BAD_SAMPLE, self.signal.labels
-                bad = samples.bad.reshape(-1, len(labels)).any(axis=0)
-                self.spoilt |= dict.fromkeys(labels[i] for i in np.flatnonzero(bad))
-            self.ledger.enter([cue], [reason])
-            if samples and not reason and self.events is not None:
-                self.examples.append(
-                    self.timing.example(self._decoder, samples, cue.condition, self._recordings)
-                )
+def steps_before(pipeline: Pipeline | None) -> list[Any]:
+    return list(takewhile(lambda step: step.use != "decode", load(pipeline) if pipeline else []))
 
 
-def train(recordings: Sequence[Recording], before: Sequence[AnyStep], gather: Gather) -> Trained:
-    """Fit CSP with LDA on all trials, and score it by cross-validation."""
-    complaints = []
-    for recording in recordings:
-        run_through(recording, [*copy.deepcopy(before), gather], Sink())
-        if complaint := gather.cues.complaint():
-            complaints.append(f"In '{recording.description.name}', {complaint}")
-    names, counts, losses = gather.cues.names, gather.ledger.count, gather.ledger.losses()
-    if gather.spoilt:
-        losses += f" Bad samples were on {listed(gather.spoilt)}, which --channels can leave out."
-    if len(names) < 2:
+def gatherer(method: Any, bands: Any, **settings: Any) -> Gather:
+    """With the settings checked."""
+    try:
+        plain = msgspec.to_builtins(settings | {"bands": bands}, enc_hook=lambda v: v.tolist())
+        gather = msgspec.convert(plain, Gather)
+    except (msgspec.ValidationError, AttributeError) as error:
+        raise NeurotideError(f"An argument of `train` is wrong: {error}. Correct it.") from None
+    if not math.isfinite((gather.tmin or 0) + (gather.tmax or 0)):
+        raise NeurotideError("`tmin` and `tmax` must be numbers. Give seconds from the cue.")
+    if isinstance(method, str | os.PathLike):
+        path = Path(method).expanduser()
+        is_network = path.suffix.casefold() == ".onnx"
+        gather.method = Network.read(path) if is_network else str(method).casefold()
+    elif hasattr(method, "fit") and not isinstance(method, type):
+        gather.method = method
+    else:
         raise NeurotideError(
-            "Name two conditions or more, as --event rest=T0 --event move=T1,T2. "
-            + (complaints[0] if complaints else f"The markers are: {gather.cues.tally()}.")
+            f"`method` cannot be {method!r:.60}. Give `csp`, `tangent`, `erp`, an ONNX file, or an "
+            "estimator with `fit` and `predict_proba`."
         )
-    if counts.min() < LEAST_TRIALS:
-        short = f"'{names[np.argmin(counts)]}' has {counts.min()} trials, and needs {LEAST_TRIALS}."
-        remedy = complaints[0] if complaints else "Record more trials."
-        raise NeurotideError(" ".join(filter(None, [short, losses, remedy])))
-    for complaint in complaints:
-        log.warning("%s", complaint)
-    score = cross_validate(gather.examples)
-    model = learn(gather.examples, names, gather.signal, gather.bands, gather.timing, score.trials)
-    return Trained(model, score, losses)
+    return gather

@@ -1,1 +1,1 @@
-"""Decoders: CSP with LDA for movement, and CCA for flicker."""
+"""Decoders: of movement, evoked responses and flicker, and the user's own."""

@@ -1,18 +1,15 @@
-"""The live half of CSP with LDA: band-pass filters, then a model's numbers on each window."""
+"""CSP with LDA."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from processors.decode.model import Model
-from processors.signal.filter import Filter
-from streamer.channels.description import Description
+from processors.decode.csp import csp
+from processors.decode.decoder import Decoder, Outcome, each_condition
+from processors.decode.model import CspModel, Model
 from streamer.chunk import Chunk, Floats
-from streamer.errors import NeurotideError
-from streamer.step import Context
+from streamer.result import Array
 
-BANDS = ((8.0, 13.0), (13.0, 30.0))  # mu and beta
-_SAMPLES_PER_CYCLE = 4  # at the top edge; more add nothing to an estimate of power
 _FLAT = 1e-8  # of the power in training, which the filters scale to about 1
 
 
@@ -22,49 +19,33 @@ def log_power(windows: Floats, filters: Floats) -> Floats:
     return np.log(power.clip(min=_FLAT)).reshape(*power.shape[:-2], -1)
 
 
-class BandPower:
-    """It filters from the start, and decides once it has been given a model to `use`."""
+class BandPower(Decoder):
+    method, usual_bands = "csp-lda", ((8.0, 13.0), (13.0, 30.0))  # mu and beta
 
-    def __init__(self, bands: Sequence[tuple[float, float]], signal: Description) -> None:
-        if not bands or not all(0 < low < high < signal.rate / 2 for low, high in bands):
-            raise NeurotideError(
-                f"The decoder's bands must rise, and lie between 0 and {signal.rate / 2:g} Hz (the "
-                "Nyquist frequency). Give them as bands = [[8, 13], [13, 30]]."
-            )
-        self.bands = list(bands)
-        self._passes = [Filter(highpass=low, lowpass=high, channels="all") for low, high in bands]
-        for band in self._passes:
-            band.setup(Context(signal))
-        self.width = len(bands) * len(signal)
-        self.delay = max(band.delay for band in self._passes)
-        top = max(high for _, high in bands)
-        self._stride = max(1, int(signal.rate / (_SAMPLES_PER_CYCLE * top)))
+    def learn(self, windows: Floats, conditions: Array, /, **common: Any) -> Model:
+        from sklearn.discriminant_analysis import LinearDiscriminantAnalysis  # slow to import
+
+        bands = [csp(band, conditions) for band in windows.transpose(1, 0, 2, 3)]
+        filters, patterns = map(np.array, zip(*bands, strict=True))
+        # Equal priors, so that the number of trials recorded does not tilt a decision.
+        equal = np.full(conditions.max() + 1, 1 / (conditions.max() + 1))
+        lda = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=equal)
+        lda.fit(log_power(windows, filters), conditions)
+        weights, bias = each_condition(lda.coef_, lda.intercept_)
+        numbers = {"filters": filters, "patterns": patterns, "weights": weights, "bias": bias}
+        return CspModel(**common, **{key: value.tolist() for key, value in numbers.items()})
 
     def use(self, model: Model) -> None:
+        assert isinstance(model, CspModel)
+        super().use(model)
         self._filters = np.array(model.filters)
         self._weights, self._bias = np.array(model.weights), np.array(model.bias)
 
-    def prepare(self, chunk: Chunk) -> Chunk:
-        """(sample, band × channel)."""
-        parts = [band.process(chunk) for band in self._passes]
-        clean = all(part.bad is None for part in parts)
-        bad = None if clean else np.hstack([part.mask() for part in parts])
-        return Chunk(np.hstack([part.data for part in parts]), chunk.start, bad)
+    def scores(self, windows: Floats) -> Floats:
+        return log_power(windows, self._filters) @ self._weights.T + self._bias
 
-    def cut(self) -> None:
-        for band in self._passes:
-            band.cut()
-
-    def thin(self, window: Floats) -> Floats:
-        """(band, sample, channel) from a prepared window, with only the samples that are needed."""
-        kept = window[(len(window) - 1) % self._stride :: self._stride]
-        return kept.reshape(len(kept), len(self.bands), -1).transpose(1, 0, 2)
-
-    def __call__(self, window: Floats) -> tuple[Floats, Floats] | None:
-        """The probability and the discriminant of each condition; None for a flat window."""
-        features = log_power(self.thin(window), self._filters)
+    def __call__(self, window: Chunk) -> Outcome | None:
+        features = log_power(self.thin(window.data), self._filters)
         if features.max() <= np.log(_FLAT):
             return None
-        scores = self._weights @ features + self._bias
-        odds = np.exp(scores - scores.max())
-        return odds / odds.sum(), scores - scores.mean()
+        return self._outcome(self._weights @ features + self._bias)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from processors.decode.decoder import Decoder, Outcome, softmax
 from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats
 from streamer.errors import NeurotideError
@@ -13,22 +14,24 @@ _MAINS = (50.0, 60.0)
 _RATE = 250.0  # faster signals are averaged down, as their extra samples tell nothing new
 _MEMORY = 0.1  # seconds that the whitening filter spans: enough to flatten the alpha peak
 _SPARED = 2  # targets whose response the whitening filter is kept from cancelling
+_EVEN, _SLOPE = 6.5, 0.5  # the `_excess` at which flicker has even odds; log odds for each more
 _RANK = 1e-7  # a direction this much weaker than the strongest is rounding error
 
 
-class Cca:
+class Cca(Decoder):
     """CCA on a window that was freed of offset, drift and mains, and then whitened in time.
 
     Without whitening, a low frequency or one near the alpha peak wins when there is no flicker.
     A harmonic is left out where it falls on the mains or on another target.
     """
 
-    delay = 0.0
+    method = "cca"
 
     def __init__(
         self, freqs: Sequence[float], harmonics: int, signal: Description, length: int
     ) -> None:
-        self.width = len(signal)
+        super().__init__(None, signal)
+        self.freqs = freqs
         if max(freqs) >= signal.rate / 2:
             raise NeurotideError(
                 f"`freqs` reaches {max(freqs):g} Hz, which is not below the Nyquist frequency "
@@ -56,19 +59,13 @@ class Cca:
         self._raw = _References(np.arange(self._count) / rate, lines, targets)
         self._white = _References(np.arange(self._count - self._order - 1) / rate, lines, targets)
 
-    def prepare(self, chunk: Chunk) -> Chunk:
-        return chunk
+    def __call__(self, window: Chunk) -> Outcome | None:
+        """The score is each frequency's largest canonical correlation.
 
-    def cut(self) -> None:
-        pass
-
-    def __call__(self, window: Floats) -> tuple[Floats, Floats] | None:
-        """The probability and the largest canonical correlation of each frequency; None if flat.
-
-        `window` is (sample, channel). Bartlett's test gives each frequency the p-value of its
-        correlations, and the probabilities go as 1/p.
+        Bartlett's test gives each frequency the p-value of its correlations, and the probabilities
+        go as 1/p. The confidence also counts the chance that nothing flickers.
         """
-        x = window[-self._count * self._factor :] - window[-1]
+        x = window.data[-self._count * self._factor :] - window.data[-1]
         x = self._raw.components(x.reshape(self._count, self._factor, -1).mean(axis=1))
         if not x.shape[1]:
             return None
@@ -79,7 +76,7 @@ class Cca:
         if x.shape[1] < present.shape[1]:  # a generator's pure waves predict themselves
             x, past = present, past[:, :0]
         free = len(x) - self._white.nuisance.shape[1] - past.shape[1]
-        evidence, largest = np.empty((2, len(self._white.targets)))
+        evidence, largest, excess = np.empty((3, len(self._white.targets)))
         for i, target in enumerate(self._white.targets):
             cross = _basis(_without(target, past)).T @ x
             rho = np.linalg.svd(cross, compute_uv=False).clip(max=1 - 1e-12)
@@ -88,8 +85,9 @@ class Cca:
                 _surprise(chi2, target.shape[1] * x.shape[1]),
                 rho.max(initial=0.0),
             )
-        odds = np.exp(evidence - evidence.max())
-        return odds / odds.sum(), largest
+            excess[i] = _excess(largest[i], free, *cross.shape)
+        probability, present = softmax(evidence), (1 + np.tanh(_SLOPE * (excess - _EVEN) / 2)) / 2
+        return Outcome(probability, largest, probability * present, int(probability.argmax()))
 
     def _whiten(self, x: Floats) -> Floats:
         """The errors of one autoregressive model for all components, fitted on the background."""
@@ -119,6 +117,11 @@ class _References:
         """Orthonormal columns for what the channels hold beside the nuisance, in any units."""
         size = np.linalg.norm(x, axis=0)
         return _basis(_without(x[:, size > 0] / size[size > 0], self.nuisance))
+
+
+def _excess(rho: float, free: int, waves: int, channels: int) -> float:
+    """The log likelihood of one flickering source, over about the most that noise gives."""
+    return float(-free * np.log1p(-(rho**2)) - (waves**0.5 + channels**0.5) ** 2) / 2
 
 
 def _surprise(chi2: float, degrees: int) -> float:

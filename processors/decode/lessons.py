@@ -1,48 +1,29 @@
-"""Gathering trials to learn from, alike for `neurotide train` and for a calibration."""
+"""From trials to a model, alike for `neurotide train` and for a calibration."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+import copy
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from processors.decode.bandpower import BandPower
+from processors.decode.decoder import Band, Decoder
+from processors.decode.evoked import Evoked
 from processors.decode.model import Model
-from processors.epochs.trials import span
+from processors.decode.own import Estimated, Network, Networked
+from processors.decode.tangent import Tangent
+from processors.decode.timing import EVOKED, USUAL, Example, Timing
 from streamer.channels.description import Description
-from streamer.chunk import Chunk, Floats, Picks
-from streamer.errors import NeurotideError
+from streamer.chunk import Floats, Picks
+from streamer.errors import NeurotideError, suggest
 
 if TYPE_CHECKING:
-    from processors.decode.training import Example
+    from processors.decode.training import Score
 
-WINDOW, TMIN, TMAX = 2.0, 0.5, 4.0  # seconds
-_STEP = 0.25  # of a window, from one to the next within a trial
-
-
-class Timing:
-    """A decision's window, and the part of a trial in which windows are laid. In seconds."""
-
-    def __init__(self, window: float, tmin: float, tmax: float, rate: float) -> None:
-        self.window, self.tmin, self.tmax = window, tmin, tmax
-        self.lags = span(tmin, tmax, rate)
-        self.length = round(min(window * rate, len(self.lags) + 1))
-        if not 8 <= self.length <= len(self.lags):
-            raise NeurotideError(
-                f"`window` is {window:g} s. It must hold 8 samples, and fit between `tmin` and "
-                f"`tmax` ({tmin:g} to {tmax:g} s). Change one of the three."
-            )
-
-    def windows(self, trial: Chunk) -> list[Floats]:
-        """Evenly spread, from the start of the trial to its end."""
-        room = len(trial) - self.length
-        starts = np.linspace(0, room, 1 + round(room / (_STEP * self.length))).astype(int)
-        return [trial.data[start : start + self.length] for start in starts]
-
-    def example(self, decoder: BandPower, trial: Chunk, condition: int, file: int = 0) -> "Example":
-        from processors.decode.training import Example
-
-        windows = np.array([decoder.thin(window) for window in self.windows(trial)])
-        return Example(windows, condition, trial.start, trial.stop, file)
+LEAST_TRIALS = 4  # of each condition
+METHODS = ("csp", "tangent", "erp")
 
 
 def sound_channels(whole: Description, channels: str | list[str] | None) -> Picks:
@@ -54,25 +35,80 @@ def sound_channels(whole: Description, channels: str | list[str] | None) -> Pick
     return picks
 
 
-def learn(
-    examples: Sequence["Example"],
-    conditions: list[str],
-    signal: Description,
-    bands: list[tuple[float, float]],
-    timing: Timing,
-    score: float,
-) -> Model:
-    from processors.decode.training import fit, numbers
+def usual_times(method: Any, rate: float, per_cue: bool = False) -> tuple[float, float, float]:
+    """The default `window`, `tmin` and `tmax`. A network's own length decides."""
+    window, tmin, tmax = EVOKED if per_cue or method == "erp" else USUAL
+    if isinstance(method, Network) and method.length:
+        window = method.length / rate
+        tmax = tmin + window if per_cue else max(tmax, tmin + window)
+    return window, tmin, tmax
 
-    return Model(
-        conditions=conditions,
-        rate=signal.rate,
-        channels=list(signal.labels),
-        units=list(signal.units),
-        bands=bands,
-        window=timing.window,
-        tmin=timing.tmin,
-        tmax=timing.tmax,
-        score=score,
-        **{name: array.tolist() for name, array in numbers(fit(examples)).items()},
-    )
+
+def decoder_for(
+    method: Any, bands: Sequence[Band] | None, signal: Description, timing: Timing, per_cue: bool
+) -> Decoder:
+    """`method` is a name, a `Network` or an estimator."""
+    if isinstance(method, Network):
+        (networked := Networked(bands, signal, per_cue)).network = method
+        return networked
+    if not isinstance(method, str):
+        (estimated := Estimated(bands, signal, per_cue)).unfitted = method
+        return estimated
+    if method not in METHODS:
+        raise NeurotideError(f"There is no method '{method}'. {suggest(method, METHODS)}")
+    if per_cue and method != "erp":
+        raise NeurotideError(f"`{method}` decides on sliding windows. Leave `per_cue` out.")
+    if method == "tangent":
+        return Tangent(bands, signal, timing.past)
+    return (Evoked if method == "erp" else BandPower)(bands, signal)
+
+
+@dataclass
+class Lesson:
+    """`events` are the markers of each condition, and `before` the signal steps."""
+
+    decoder: Decoder
+    signal: Description
+    timing: Timing
+    events: dict[str, list[str]]
+    before: list[dict[str, Any]]
+
+    def settled(self, examples: Sequence[Example], last: bool) -> list[Example]:
+        """Of one recording."""
+        settled = self.decoder.settle([example.windows for example in examples], last)
+        return [e._replace(windows=own) for e, own in zip(examples, settled, strict=True)]
+
+    def common(self) -> dict[str, Any]:
+        """The fields that every model has."""
+        signal, timing = self.signal, self.timing
+        return {
+            "conditions": list(self.events),
+            "events": self.events,
+            "before": self.before,
+            "rate": signal.rate,
+            "channels": list(signal.labels),
+            "units": list(signal.units),
+            "bands": self.decoder.bands,
+            "per_cue": self.decoder.per_cue,
+            **{key: getattr(timing, key) for key in ("window", "tmin", "tmax")},
+            "score": math.nan,
+        }
+
+    def model(self, examples: Sequence[Example]) -> Model:
+        """With no score, and not calibrated."""
+        conditions = np.concatenate([[e.condition] * len(e.windows) for e in examples])
+        windows = np.concatenate([example.windows for example in examples])
+        shares = np.bincount(conditions) / len(conditions) if self.decoder.per_cue else np.empty(0)
+        return self.decoder.learn(windows, conditions, shares=shares.tolist(), **self.common())
+
+    def learn(self, examples: Sequence[Example]) -> tuple[Model, "Score"]:
+        from processors.decode.training import held_out  # scikit-learn is slow to import
+
+        score, sharpness, offsets = held_out(examples, self._scorer, self.decoder.per_cue)
+        model = self.model(examples)
+        model.score, model.sharpness, model.offsets = score.trials, sharpness, offsets
+        return model, score
+
+    def _scorer(self, examples: list[Example]) -> Callable[[Floats], Floats]:
+        (twin := copy.copy(self.decoder)).use(self.model(examples))
+        return twin.scores

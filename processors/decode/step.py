@@ -1,128 +1,91 @@
 """The `decode` step."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from msgspec import Meta
 
-from processors.decode.bandpower import BANDS, BandPower
+from processors.decode.calibration import Calibration
 from processors.decode.cca import Cca
-from processors.decode.lessons import TMAX, TMIN, WINDOW, Timing, sound_channels
+from processors.decode.choices import SURE, Choices
+from processors.decode.decoder import Outcome, mean_outcome
 from processors.decode.model import Model
+from processors.decode.own import Own
 from processors.decode.scoring import Scoring
-from processors.epochs.cues import Cue, CuedStep, Cues
-from processors.epochs.trials import BAD_SAMPLE, Length, Trial, Trials
-from streamer.channels.description import Description
+from processors.decode.settings import Settings
+from processors.decode.tangent import Tangent
+from processors.epochs.cues import Cue, Cues
+from processors.epochs.trials import BAD_SAMPLE, DUPLICATE, Trial, Trials
 from streamer.chunk import Chunk
 from streamer.errors import NeurotideError, listed, log
 from streamer.history import window_stops
 from streamer.result import Array, Result, Schema, Variable, channel_attrs
-from streamer.step import Context, Positive, setting
+from streamer.step import Context
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from processors.decode.calibration import Calibration
-
-_FLICKER_TMAX = 3.0
-
 
 @dataclass(kw_only=True)
-class Decode(CuedStep):
-    """The probability of each condition, from the latest window. With `events` it scores itself."""
+class Decode(Settings):
+    """The probability of each condition, from the latest window or for each cue.
+
+    With `events` it scores itself.
+    """
 
     use = "decode"
-    model: str | None = setting(
-        None, "A file from `neurotide train`, which fixes the channels and the default times."
-    )
-    calibration: Positive | None = setting(
-        None, "Without a model, how long to train on `events` at the start.", unit="s"
-    )
-    freqs: list[Positive] | dict[str, Positive] | None = setting(
-        None, "Flicker frequencies to tell apart, as a list or by condition.", unit="Hz"
-    )
-    window: Length | None = setting(
-        None, "How much signal a decision looks at. The default is 2.", unit="s"
-    )
-    hop: Length = setting(0.1, "The time between decisions.", unit="s")
-    tmin: float | None = setting(
-        None, "When training or scoring starts after a cue. The default is 0.5.", unit="s"
-    )
-    tmax: float | None = setting(
-        None,
-        "When training or scoring ends after a cue. The default is 4, or 3 for flicker.",
-        unit="s",
-    )
-    bands: list[tuple[float, float]] | None = setting(
-        None, "The edges of the bands for `calibration`. By default 8–13 and 13–30.", unit="Hz"
-    )
-    harmonics: Annotated[int, Meta(ge=1, le=10)] = setting(
-        2, "How many multiples of each of `freqs` are sought."
-    )
 
     def setup(self, context: Context) -> Schema:
-        self._check_settings()
-        whole, self._rate = context.description, context.description.rate
-        model = None if self.model is None else Model.load(Path(self.model).expanduser())
-        self._picks = model.picks(whole) if model else sound_channels(whole, self.channels)
-        signal = whole.pick(self._picks)
-        self._timing = timing = self._timing_for(model)
-        self._cues = None if self.events is None else Cues(self, context)
-        self._calibration: Calibration | None = None
+        self._picks, self._lesson, model = self.resolve(context)
+        self._decoder, self._timing = self._lesson.decoder, self._lesson.timing
+        signal, self._names = self._lesson.signal, list(self._lesson.events)
+        self._rate, self._marked_bad = signal.rate, bool(signal.bads)
+        self._follow_cues(context, model)
+        seconds = self.calibration
+        self._calibration = Calibration(seconds, self._lesson) if seconds else None
         self._news: dict[str, Array] = {}  # standing variables that have yet to go out
-        self._ready_from: float = 0
-        self._decoder: BandPower | Cca
-        if self.freqs is not None:
-            freqs = _named(self.freqs)
-            self._names = list(freqs)
-            self._decoder = Cca(list(freqs.values()), self.harmonics, signal, timing.length)
-        elif model:
-            self._names, self._decoder = model.conditions, BandPower(model.bands, signal)
+        self._ready_from, self._shares = np.inf if self._calibration else 0, np.empty(0)
+        if model:
             self._use(model)
-        else:
-            from processors.decode import calibration  # scikit-learn is slow to import
-
-            self._names = self._cues.names if self._cues else []
-            self._decoder = BandPower(BANDS if self.bands is None else self.bands, signal)
-            self._calibration = calibration.Calibration(
-                self.calibration or 0.0, self._names, signal, self._decoder, timing
-            )
-            self._ready_from = np.inf
-        self._order = self._places_of(self._cues.names if self._cues else [])
-        self._trials = Trials(timing.lags, self._decoder.width, whole.rate)
-        self._scoring = Scoring(self._names, whole.rate)
-        self._hop, self._marked_bad = max(1, round(self.hop * whole.rate)), bool(signal.bads)
-        self.inputs = self._cues.inputs if self._cues else ()
-        self.heavy, self.delay = self._calibration is not None, self._decoder.delay
-        return self._schema(signal)
+        self._trials = Trials(self._timing.lags, self._decoder.width, signal.rate)
+        self._scoring = Scoring(self._names, signal.rate)
+        self._hop = max(1, round(self.hop * signal.rate))
+        self._whole: Cca | None = None  # a flicker too weak for a window may show in the trial
+        if isinstance(self._decoder, Cca) and self.min_confidence and self._cues:
+            self._whole = Cca(self._decoder.freqs, self.harmonics, signal, len(self._timing.lags))
+        self.heavy = self._calibration is not None or isinstance(self._decoder, Own | Tangent)
+        self.delay = self._decoder.delay + self._decoder.per_cue * max(0, self._timing.tmax)
+        return self._schema()
 
     def process(self, chunk: Chunk) -> Result | None:
         self._trials.append(self._decoder.prepare(chunk.pick(self._picks)))
         trials = self._trials.take(self._cues.in_samples(chunk)) if self._cues else []
         self._study(trials)
-        rows = []
-        for stop in window_stops(chunk, self._timing.length, self._hop):
-            if window := self._trials.history.window(stop - self._timing.length, stop):
+        rows, length, pace = [], self._timing.length, self._decoder.pace
+        decided = window_stops(chunk, length, self._hop)
+        followed = window_stops(chunk, length, pace) if pace and self.adapt is not False else ()
+        for stop in sorted({*decided, *followed}):
+            if not (window := self._trials.history.window(stop - length, stop)):
+                continue
+            if stop in followed:
+                self._decoder.follow(window)
+            if stop in decided:
                 if self._calibration and (model := self._calibration.model_at(stop, self._called)):
                     self._use(model)
                     self._calibration, self._ready_from = None, stop
-                rows.append(self._row(window))
-        self._score(trials)
-        return self._result(rows)
+                if not self._decoder.per_cue:
+                    rows.append(self._row(stop - 1, window, self._calibration is None)[0])
+        return self._result(rows, trials)
 
     def receive(self, name: str, result: Result) -> Result | None:
         trials = self._trials.take(self._cues.in_markers(result)) if self._cues else []
         self._study(trials)
-        self._score(trials)
-        return self._result([])
+        return self._result([], trials)
 
     def cut(self) -> Result | None:
         self._decoder.cut()
-        self._score(self._trials.cut())
-        return None
+        return self._result([], self._trials.cut())
 
     def summary(self) -> Mapping[str, "xr.Dataset"]:
         if self._cues is None:
@@ -138,25 +101,59 @@ class Decode(CuedStep):
     def _called(self) -> str:
         return self.name or self.use
 
+    def _follow_cues(self, context: Context, model: Model | None) -> None:
+        events, self._choices = self.events, None
+        if self.choices is not None:
+            self._choices = Choices(self.choices, self.min_confidence or SURE, self._rate)
+        elif events is None and model and model.per_cue:
+            events = {name: list(codes) for name, codes in model.events.items()}
+        flashes = self._choices.lit if self._choices else ()
+        self._cues, self._order, self.inputs = None, list[int](), ()
+        if events is not None or flashes:
+            self._cues = Cues(replace(self, events=events), context, flashes)
+            self._order = self._places_of([] if events is None else self._cues.names)
+            self.inputs = self._cues.inputs
+
     def _use(self, model: Model) -> None:
-        assert isinstance(self._decoder, BandPower)
         self._decoder.use(model)
-        self._news |= {"patterns": np.array(model.patterns), "accuracy": np.array(model.score)}
+        self._shares, self._news["accuracy"] = np.array(model.shares), np.array(model.score)
+        if model.patterns:
+            self._news["patterns"] = np.array(model.patterns)
 
-    def _row(self, window: Chunk) -> dict[str, Any]:
-        count, ready = len(self._names), self._calibration is None
-        outcome = self._decoder(window.data) if ready else None
-        probability, score = outcome or (np.full(count, 1 / count), np.full(count, np.nan))
+    def _row(
+        self, sample: int, window: Chunk | None, ready: bool
+    ) -> tuple[dict[str, Any], Outcome | None]:
+        count, outcome = len(self._names), self._decoder(window) if ready and window else None
+        decision = outcome.decision(self._least) if outcome else None
+        touched = window is None or window.bad is not None
         return {
-            "time": (window.stop - 1) / self._rate,
-            "probability": probability,
-            "score": score,
-            "label": self._names[probability.argmax()] if outcome else "",
+            "time": sample / self._rate,
+            "probability": outcome.probability if outcome else np.full(count, 1 / count),
+            "score": outcome.score if outcome else np.full(count, np.nan),
+            "confidence": outcome.confidence[outcome.best] if outcome else np.nan,
+            "label": "" if decision is None else self._names[decision],
             "ready": ready,
-            "bad": window.bad is not None or self._marked_bad or (ready and not outcome),
-        }
+            "bad": touched or self._marked_bad or (ready and not outcome),
+        }, None if touched else outcome
 
-    def _result(self, rows: list[dict[str, Any]]) -> Result | None:
+    @property
+    def _least(self) -> float | None:
+        return None if self._choices else self.min_confidence
+
+    def _cue_row(self, cue: Cue, samples: Chunk | None) -> dict[str, Any]:
+        ready = cue.sample + self._timing.lags.start >= self._ready_from or not self.calibration
+        row, outcome = self._row(cue.sample, samples, ready)
+        if self._choices:
+            row |= self._choices.add(cue, outcome.confidence if outcome else None, self._shares)
+        return row | {"cue": cue.text}
+
+    def _result(self, rows: list[dict[str, Any]], trials: list[Trial]) -> Result | None:
+        for cue, samples, reason in trials:
+            if cue.condition >= 0:
+                self._score(cue._replace(condition=self._order[cue.condition]), samples, reason)
+            shown = self._decoder.per_cue and (cue.condition < 0 or not self._choices)
+            if shown and reason != DUPLICATE:
+                rows.append(self._cue_row(cue, samples))
         if not rows and not self._news:
             return None
         values, self._news = self._news, {}
@@ -165,41 +162,28 @@ class Decode(CuedStep):
 
     def _study(self, trials: list[Trial]) -> None:
         for cue, samples, _ in trials:
-            if self._calibration and samples and samples.bad is None:
+            if cue.condition < 0 or not samples or samples.bad is not None:
+                continue
+            if self._calibration:
                 self._calibration.add(cue, samples)
                 self._news["collected"] = np.array(self._calibration.counts)
+            elif self.adapt == "trials" and isinstance(self._decoder, Tangent):
+                due, windows = self._timing.due(cue, samples), self._timing.windows(samples)
+                self._decoder.study(due, self._order[cue.condition], windows)
 
-    def _score(self, trials: list[Trial]) -> None:
+    def _score(self, cue: Cue, samples: Chunk | None, reason: str) -> None:
         """Only trials that begin after the model was fitted, so that it has seen none of them."""
-        for cue, samples, reason in trials:
-            cue = Cue(cue.sample, self._order[cue.condition], cue.text)
-            if samples is None or samples.bad is not None:
-                self._scoring.skip(cue, reason or BAD_SAMPLE)
-            elif samples.start < self._ready_from:
-                self._scoring.skip(cue, "calibration")
-            elif outcomes := list(filter(None, map(self._decoder, self._timing.windows(samples)))):
-                self._scoring.score(cue, np.mean([p for p, _ in outcomes], axis=0))
-                self._news["confusion"] = self._scoring.confusion.copy()
-            else:
-                self._scoring.skip(cue, "flat")
-
-    def _check_settings(self) -> None:
-        if sum(way is not None for way in (self.model, self.calibration, self.freqs)) != 1:
-            raise NeurotideError(
-                "Give exactly one of `model` (a file from `neurotide train`), `calibration` "
-                "(seconds of trials to train on) and `freqs` (of flicker, for SSVEP)."
-            )
-        if self.model is not None and self.channels is not None:
-            raise NeurotideError("The model fixes the channels. Leave `channels` out.")
-        if self.calibration is None and self.bands is not None:
-            raise NeurotideError("`bands` is for `calibration` alone. Leave it out.")
-
-    def _timing_for(self, model: Model | None) -> Timing:
-        usual = (WINDOW, TMIN, TMAX if self.freqs is None else _FLICKER_TMAX)
-        window, tmin, tmax = (model.window, model.tmin, model.tmax) if model else usual
-        window, tmin = self.window or window, tmin if self.tmin is None else self.tmin
-        tmax = max(tmax, tmin + window) if self.tmax is None else self.tmax
-        return Timing(window, tmin, tmax, self._rate)
+        if samples is None or samples.bad is not None:
+            self._scoring.skip(cue, reason or BAD_SAMPLE)
+        elif samples.start < self._ready_from:
+            self._scoring.skip(cue, "calibration")
+        elif outcomes := list(filter(None, map(self._decoder, self._timing.windows(samples)))):
+            outcome = mean_outcome(outcomes)
+            judged = (self._whole and self._whole(samples)) or outcome
+            self._scoring.score(cue, outcome.probability, judged.decision(self._least))
+            self._news["confusion"] = self._scoring.confusion.copy()
+        else:
+            self._scoring.skip(cue, "flat")
 
     def _places_of(self, cued: list[str]) -> list[int]:
         """Where each condition of `events` stands among the decoder's."""
@@ -211,34 +195,31 @@ class Decode(CuedStep):
             )
         return [self._names.index(name) for name in cued]
 
-    def _schema(self, signal: Description) -> Schema:
-        each, flicker = ("time", "condition"), self.freqs is not None
+    def _schema(self) -> Schema:
+        each, flicker, decoder = ("time", "condition"), self.freqs is not None, self._decoder
         variables = {
             "label": Variable(("time",), "str", about="the likeliest condition"),
             "probability": Variable(each),
+            "confidence": Variable(("time",), about="the calibrated probability of the likeliest"),
             "ready": Variable(("time",), "bool", about="false during calibration"),
             "bad": Variable(("time",), "bool", about="flat, or touched by a bad sample"),
             "score": Variable(each, about="canonical correlation" if flicker else "discriminant"),
             "confusion": Variable(("condition", "decided"), "int64", about="cued trials"),
         }
         coords: dict[str, Any] = {"condition": self._names, "decided": self._names}
-        attrs = {"method": "cca" if flicker else "csp-lda", "window": self._timing.window}
-        if isinstance(self._decoder, BandPower):
-            variables |= {
-                "patterns": Variable(
-                    ("band", "component", "channel"), about="field of each source"
-                ),
-                "accuracy": Variable((), about="cross-validated in training"),
-                "collected": Variable(("condition",), "int64", about="calibration trials"),
-            }
-            coords["band"] = [f"{low:g}-{high:g} Hz" for low, high in self._decoder.bands]
-            coords["channel"] = signal.labels
-            attrs |= {"calibration": self.calibration or 0.0, **channel_attrs(signal)}
+        attrs: dict[str, Any] = {"method": decoder.method, "window": self._timing.window}
+        if not flicker:
+            variables["accuracy"] = Variable((), about="cross-validated in training")
+        if not flicker and not isinstance(decoder, Own):
+            fields = Variable(("band", "component", "channel"), about="field of each source")
+            collected = Variable(("condition",), "int64", about="calibration trials")
+            variables |= {"patterns": fields, "collected": collected}
+            coords["band"] = [f"{low:g}-{high:g} Hz" for low, high in decoder.bands]
+            coords["channel"] = self._lesson.signal.labels
+            attrs |= {"calibration": self.calibration or 0.0, **channel_attrs(self._lesson.signal)}
+        if decoder.per_cue:
+            variables["cue"] = Variable(("time",), "str", about="the marker's text or number")
+        if self._choices:
+            variables |= dict(Choices.VARIABLES)
+            coords["item"] = self._choices.items
         return Schema(variables, coords, attrs=attrs | {"hop": self._hop / self._rate})
-
-
-def _named(freqs: list[float] | dict[str, float]) -> dict[str, float]:
-    table = freqs if isinstance(freqs, dict) else {f"{hz:g} Hz": hz for hz in freqs}
-    if not 2 <= len(set(table.values())) == len(freqs):
-        raise NeurotideError("`freqs` must hold two frequencies or more, and each only once.")
-    return table

@@ -1,34 +1,23 @@
-"""Fitting CSP with LDA, and scoring it on trials that it has not seen."""
+"""Scoring a decoder on trials that it has not seen, and calibrating it on those."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, stats
-from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from scipy import optimize, special, stats
+from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import StratifiedKFold
-from sklearn.pipeline import Pipeline, make_pipeline
 
-from processors.decode.bandpower import log_power
+from processors.decode.decoder import softmax
+from processors.decode.timing import Example
 from streamer.chunk import Floats
 from streamer.errors import NeurotideError
 from streamer.result import Array
 
-LEAST_TRIALS = 4  # of each condition
 _FOLDS = 10
-_PAIRS = 2  # of components, from the two ends of the spectrum
-_SHRINKAGE = 0.003  # towards the diagonal: enough for any reference, and free of units
 
-
-class Example(NamedTuple):
-    """A trial to learn from. It spans the samples `start` to `stop` of one recording."""
-
-    windows: Floats  # (window, band, sample, channel)
-    condition: int
-    start: int
-    stop: int
-    recording: int = 0
+Split = tuple[list[Example], list[Example]]
+Scorer = Callable[[Floats], Floats]
 
 
 class Score(NamedTuple):
@@ -37,7 +26,9 @@ class Score(NamedTuple):
     confusion: Array  # (cued, decided), in trials
     trials: float
     windows: float
+    auc: float  # of trials: each condition against the rest
     folds: int
+    by_recording: bool
 
     @property
     def chance(self) -> float:
@@ -52,92 +43,78 @@ class Score(NamedTuple):
         return float(stats.binom.ppf(0.95, count, self.chance)) / count
 
 
-class Csp(TransformerMixin, BaseEstimator):
-    """Common spatial patterns in each band, from (window, band, sample, channel) to log power.
-
-    The filters w solve A w = λ (A + B) w for the covariances of two conditions. With more than two,
-    each condition is set against the mean of the others.
-    """
-
-    def fit(self, windows: Floats, conditions: Array) -> Self:
-        bands = [self._fit_band(band, conditions) for band in windows.transpose(1, 0, 2, 3)]
-        self.filters_, self.patterns_ = map(np.array, zip(*bands, strict=True))
-        return self
-
-    def transform(self, windows: Floats) -> Floats:
-        return log_power(windows, self.filters_)
-
-    def _fit_band(self, windows: Floats, conditions: Array) -> tuple[Floats, Floats]:
-        channels = windows.shape[-1]
-        samples = (windows[conditions == c].reshape(-1, channels) for c in np.unique(conditions))
-        covariances = np.array([x.T @ x / len(x) for x in samples])
-        size = np.sqrt(covariances.mean(axis=0).diagonal())
-        if not size.any():
-            raise NeurotideError("Every channel is flat in the trials. Check the recording.")
-        scale = np.divide(1, size, out=np.zeros(channels), where=size > 0)
-        covariances *= np.outer(scale, scale)
-        shrunk = (1 - _SHRINKAGE) * covariances + _SHRINKAGE * np.eye(channels)
-        order = np.arange(channels)
-        ends = order[(order < _PAIRS) | (order >= channels - _PAIRS)]
-        filters, patterns = [], []
-        for own in shrunk[: 1 if len(shrunk) == 2 else None]:
-            both = own + (shrunk.sum(axis=0) - own) / (len(shrunk) - 1)
-            vectors = linalg.eigh(own, both)[1][:, ends]
-            fields = both @ vectors
-            signs = np.sign(fields[np.abs(fields).argmax(axis=0), np.arange(len(ends))])
-            filters.append((vectors * signs).T * scale)
-            patterns.append((fields * signs).T * size)
-        return np.vstack(filters), np.vstack(patterns)
-
-
-def fit(examples: Sequence[Example]) -> Pipeline:
-    """The priors are equal, so that the number of trials recorded does not tilt a decision."""
-    conditions = np.concatenate([[e.condition] * len(e.windows) for e in examples])
-    count = len(np.unique(conditions))
-    lda = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=np.full(count, 1 / count))
-    return make_pipeline(Csp(), lda).fit(np.concatenate([e.windows for e in examples]), conditions)
-
-
-def numbers(pipeline: Pipeline) -> dict[str, Floats]:
-    """The arrays of a `Model`."""
-    csp, lda = pipeline
-    weights, bias = lda.coef_, lda.intercept_
-    if len(weights) == 1:  # for two conditions scikit-learn keeps only the difference
-        weights, bias = np.vstack([-weights, weights]) / 2, np.append(-bias, bias) / 2
-    return {"filters": csp.filters_, "patterns": csp.patterns_, "weights": weights, "bias": bias}
-
-
-def folds(examples: Sequence[Example]) -> Iterator[tuple[list[Example], list[Example]]]:
+def folds(examples: Sequence[Example]) -> Iterator[Split]:
     """Trials to train on and to test. No training trial shares a sample with a test trial."""
-    conditions = np.array([example.condition for example in examples])
+    conditions, starts, stops, files = np.array([example[1:] for example in examples]).T
     splitter = StratifiedKFold(min(_FOLDS, int(np.bincount(conditions).min())))
-    for train, test in splitter.split(conditions, conditions):
-        held = [examples[i] for i in test]
-        apart = [examples[i] for i in train if not any(_overlap(examples[i], e) for e in held)]
-        if np.bincount([e.condition for e in apart], minlength=conditions.max() + 1).min() < 2:
+    for _, test in splitter.split(conditions, conditions):
+        shared = (files[:, None] == files[test]) & (starts[:, None] < stops[test])
+        apart = np.flatnonzero(~(shared & (starts[test] < stops[:, None])).any(axis=1))
+        if not _enough(conditions[apart], conditions):
             raise NeurotideError(
                 "The trials overlap so much that none can be held out for a fair score. Lower "
                 "`tmax` to end each trial before the next begins."
             )
-        yield apart, held
+        yield [examples[i] for i in apart], [examples[i] for i in test]
 
 
-def cross_validate(examples: Sequence[Example]) -> Score:
-    """A trial goes to the condition with the largest mean probability over its windows."""
-    count = max(example.condition for example in examples) + 1
-    trials, windows = np.zeros((2, count, count), np.int64)
-    splits = list(folds(examples))
+def by_recording(examples: Sequence[Example]) -> list[Split]:
+    """Each recording against the others; nothing if one cannot be spared."""
+    conditions, _, _, files = np.array([example[1:] for example in examples]).T
+    groups = np.unique(files, return_inverse=True)[1] % _FOLDS
+    if not all(_enough(conditions[groups != group], conditions) for group in set(groups)):
+        return []
+    pairs = list(zip(examples, groups, strict=True))
+    return [
+        ([e for e, own in pairs if own != group], [e for e, own in pairs if own == group])
+        for group in range(groups.max() + 1)
+    ]
+
+
+def held_out(
+    examples: Sequence[Example], fit: Callable[[list[Example]], Scorer], offsets: bool
+) -> tuple[Score, float, list[float]]:
+    """The score, and the factor and the offsets that calibrate the log odds.
+
+    A trial goes to the condition with the largest mean probability over its windows.
+    """
+    splits = (whole := by_recording(examples)) or list(folds(examples))
+    scores, cued = [], []
     for train, test in splits:
-        pipeline = fit(train)
-        for example in test:
-            probability = pipeline.predict_proba(example.windows)
-            trials[example.condition, probability.mean(axis=0).argmax()] += 1
-            windows[example.condition] += np.bincount(probability.argmax(axis=1), minlength=count)
-    return Score(trials, _balanced(trials), _balanced(windows), len(splits))
+        scorer = fit(train)
+        scores += [np.nan_to_num(scorer(example.windows)) for example in test]
+        cued += [example.condition for example in test]
+    means = np.array([softmax(own).mean(axis=0) for own in scores])
+    every, each = np.concatenate(scores), np.repeat(cued, [len(own) for own in scores])
+    trials, windows = _confusion(np.array(cued), means), _confusion(each, every)
+    auc = np.mean([roc_auc_score(np.equal(cued, c), means[:, c]) for c in range(len(trials))])
+    score = Score(trials, _balanced(trials), _balanced(windows), auc, len(splits), bool(whole))
+    return score, *_calibration(every, each, trials.sum(axis=1), offsets)
 
 
-def _overlap(a: Example, b: Example) -> bool:
-    return a.recording == b.recording and a.start < b.stop and b.start < a.stop
+def _calibration(
+    scores: Floats, cued: Array, trials: Array, offsets: bool
+) -> tuple[float, list[float]]:
+    """By Platt's method, for equal priors. Few `trials` cannot make it certain."""
+    count, size = len(trials), (scores - scores.mean(axis=1, keepdims=True)).std() or 1.0
+    doubt = 1 / (trials[cued, None] + count)
+    targets = (doubt + (1 - count * doubt) * np.eye(count)[cued]) / np.bincount(cued)[cued, None]
+
+    def loss(x: Floats) -> float:
+        return -np.sum(targets * special.log_softmax(x[0] * scores / size + offsets * x[1:], 1))
+
+    limits = [(1e-2, 1e2), *[(-20, 20)] * count]
+    found = optimize.minimize(loss, np.eye(count + 1)[0], bounds=limits).x
+    return float(found[0] / size), found[1:].tolist() if offsets else []
+
+
+def _enough(some: Array, conditions: Array) -> bool:
+    return bool(np.bincount(some, minlength=conditions.max() + 1).min() >= 2)
+
+
+def _confusion(cued: Array, scores: Floats) -> Array:
+    count = scores.shape[1]
+    return np.bincount(count * cued + scores.argmax(axis=1), None, count**2).reshape(count, count)
 
 
 def _balanced(confusion: Array) -> float:

@@ -6,6 +6,9 @@ import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from typing import Any
+
+import msgspec
 
 from streamer.channels.description import Description
 from streamer.chunk import Chunk, Source
@@ -56,13 +59,15 @@ def set_up(
     upstream = {"markers": MARKERS}
     delays = {INPUT: 0.0, "markers": 0.0}
     source, stream = INPUT, description
+    before: tuple[dict[str, Any], ...] = ()
     cores = cores_for_each(sum(step.heavy for step in steps) if live else 1)
     for step, name in zip(steps, names_of(steps), strict=True):
         whole = recording and partial(
             _signal_at, source, list(nodes), stream, recording, marker_delay
         )
         try:
-            outcome = step.setup(Context(description, dict(upstream), whole, cores, marker_delay))
+            context = Context(description, dict(upstream), whole, cores, marker_delay, before)
+            outcome = step.setup(context)
         except NeurotideError as error:
             raise NeurotideError(f"Step '{name}': {error}") from None
         delays[name] = step.delay + max(delays[key] for key in (source, *step.inputs))
@@ -71,11 +76,32 @@ def set_up(
         schema = dataclasses.replace(schema, attrs=attrs)
         if isinstance(outcome, Description):
             nodes.append(Node(name, step, source, schema, outcome.rate))
-            source, description = name, outcome
+            source, description, before = name, outcome, (*before, _chosen(step))
         else:
             nodes.append(Node(name, step, source, schema, description.rate))
             upstream[name] = schema
     return nodes
+
+
+def _chosen(step: AnyStep) -> dict[str, Any]:
+    """What the user has set of a step's effect on the signal, as JSON would give it back."""
+    chosen = {"use": step.use or type(step).__name__}
+    for own in dataclasses.fields(step):
+        if own.init and own.name not in ("name", "publish"):
+            factory = own.default_factory
+            usual = own.default if factory is dataclasses.MISSING else factory()
+            if (value := _as_json(getattr(step, own.name))) != _as_json(usual):
+                chosen[own.name] = value
+    return chosen
+
+
+def _as_json(value: Any) -> Any:
+    def other(thing: Any) -> Any:
+        return thing.tolist() if hasattr(thing, "tolist") else type(thing).__name__
+
+    return msgspec.json.decode(
+        msgspec.json.encode(msgspec.to_builtins(value, enc_hook=other, str_keys=True))
+    )
 
 
 def output_of(node: Node) -> Schema | None:

@@ -1,20 +1,15 @@
 """`neurotide train`."""
 
 import json
-import math
-from itertools import takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from neurotide.commands.corrections import Flags, with_flags
 from neurotide.commands.options import MarkerDelay
-from neurotide.console import check_positive, complain, say
+from neurotide.console import check_positive, say
 from streamer.errors import NeurotideError
-
-if TYPE_CHECKING:
-    from neurotide.api.train import Trained
 
 
 @with_flags
@@ -31,13 +26,34 @@ def train(
         Path | None,
         Option("--output", "-o", metavar="F.json", help="Where to save the model, if at all."),
     ] = None,
-    tmin: Annotated[float, Option(metavar="S", help="From the cue to a trial's start.")] = 0.5,
-    tmax: Annotated[float, Option(metavar="S", help="From the cue to a trial's end.")] = 4.0,
-    window: Annotated[float, Option(metavar="S", help="What one decision looks at.")] = 2.0,
+    method: Annotated[
+        str,
+        Option(
+            metavar="csp|tangent|erp|F.onnx",
+            help="Movement in one sitting; movement across days; evoked responses; your network.",
+        ),
+    ] = "csp",
+    tmin: Annotated[
+        float | None,
+        Option(metavar="S", help="From the cue to a trial's start.  [default: 0.5; erp: 0]"),
+    ] = None,
+    tmax: Annotated[
+        float | None,
+        Option(metavar="S", help="From the cue to a trial's end.  [default: 4; erp: 0.8]"),
+    ] = None,
+    window: Annotated[
+        float | None, Option(metavar="S", help="What one decision looks at.  [default: 2]")
+    ] = None,
     band: Annotated[
         list[str] | None,
-        Option(metavar="LOW-HIGH", help="In Hz. May be repeated.  [default: 8-13, 13-30]"),
+        Option(
+            metavar="LOW-HIGH",
+            help="In Hz. May be repeated.  [default: 8-13, 13-30; tangent: 8-30; erp: 1-24]",
+        ),
     ] = None,
+    per_cue: Annotated[
+        bool, Option("--per-cue", help="Your network decides once for each cue, as erp does.")
+    ] = False,
     channels: Annotated[
         str | None, Option(metavar="A,B,...", help="Names or types.  [default: EEG and MEG]")
     ] = None,
@@ -55,36 +71,29 @@ def train(
     *,
     flags: Flags,
 ) -> None:
-    """Fit a movement decoder (CSP with LDA), score it, and save it for the decode step."""
+    """Fit a decoder, score it, and save it for the decode step."""
     check_positive(window=window)
-    if not math.isfinite(tmin + tmax):
-        raise NeurotideError("--tmin and --tmax must be numbers. Give seconds from the cue.")
     if output and output.exists():
         raise NeurotideError(f"{output} exists, and is kept. Choose another name, or remove it.")
     if len({file.resolve() for file in files}) < len(files):
         raise NeurotideError("A recording is named twice, which would inflate the score. Drop one.")
     settings: dict[str, Any] = {"events": _events(event) if event else None, "trigger": trigger}
     settings |= {"window": window, "tmin": tmin, "tmax": tmax, "trigger_mask": trigger_mask}
-    if band:
-        settings["bands"] = [_band(text) for text in band]
     if channels:
         settings["channels"] = [name.strip() for name in channels.split(",")]
-    from neurotide.api import train as training
-    from neurotide.pipeline import load
+    bands = [_band(text) for text in band] if band else None
+    from neurotide.api.train import gatherer, steps_before
+    from neurotide.runs.gather import teach
     from sim.recording import open_recording
 
-    before = list(takewhile(lambda step: step.use != "decode", load(pipeline) if pipeline else []))
+    gather, before = gatherer(method, bands, per_cue=per_cue, **settings), steps_before(pipeline)
     recordings = [open_recording(file, flags.parse(), marker_delay=marker_delay) for file in files]
-    trained = training.train(recordings, before, training.Gather(**settings))
-    _show(trained)
+    trained = teach(recordings, before, gather)
+    say(str(trained))
     if output is None:
         say("The model is not saved. Add -o F.json for that.")
         return
-    try:
-        output.parent.mkdir(parents=True, exist_ok=True)
-        output.write_bytes(trained.model.to_json())
-    except OSError as error:
-        raise NeurotideError(f"Cannot write {output}: {error}. Choose another folder.") from None
+    trained.save(output)
     where = f"after the same steps of {pipeline}" if before else "in a pipeline file"
     path = json.dumps(str(output), ensure_ascii=False)
     say(f'Wrote {output}. To use it, put this {where}:\n\n[[step]]\nuse = "decode"\nmodel = {path}')
@@ -104,19 +113,3 @@ def _band(text: str) -> tuple[float, float]:
     except ValueError:
         raise NeurotideError(f"--band is '{text}'. Give two edges in Hz, as 8-13.") from None
     return low, high
-
-
-def _show(trained: "Trained") -> None:
-    model, score, losses = trained
-    say(f"CSP with LDA on {len(model.channels)} channels at {model.rate:g} Hz.")
-    if losses:
-        complain(losses, "warning")
-    for i, name in enumerate(model.conditions):
-        say(f"  {name}: {score.confusion[i, i]} of {score.confusion[i].sum()} trials right")
-    say(
-        f"Cross-validated accuracy {score.trials:.2f} (chance {score.chance:.2f}; guessing passes "
-        f"{score.luck:.2f} one time in twenty), in {score.folds} folds of whole trials."
-    )
-    say(f"Single windows of {model.window:g} s, as decided live: {score.windows:.2f}.")
-    if score.trials <= score.luck:
-        complain("That could be luck. Record more trials, or check --tmin and --tmax.", "warning")

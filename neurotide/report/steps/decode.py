@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from neurotide.report.blocks import Blocks, Facts, Note, number, percent, table
+from neurotide.report.blocks import MOST_ROWS, Blocks, Facts, Note, number, percent, short, table
 from neurotide.report.drawing import plots, scalp
 from neurotide.report.drawing.scalp import Channels
 from neurotide.report.reduce import course
@@ -23,11 +23,42 @@ def section(group: Group) -> Blocks:
         right = int(confusion.trace())
         facts["cued trials right"] = f"{right} of {scored} ({percent(right / scored)})"
         facts["by always guessing the commonest"] = percent(confusion.sum(axis=1).max() / scored)
+        if (cued := confusion.sum(axis=1)).all():
+            facts["balanced over the conditions"] = percent(np.mean(confusion.diagonal() / cued))
     yield Facts(facts)
     if not group.total("ready"):
         yield Note("The calibration never ended, so nothing was decoded.", warning=True)
         return
 
+    yield from _by_cue(group, names) if "cue" in group else _over_time(group, names)
+    if scored:
+        decided = {f"decided {name}": confusion[:, i] for i, name in enumerate(names)}
+        yield table("Cued trials", {"cued": names, **decided})
+    yield from _patterns(group)
+
+
+def _by_cue(group: Group, names: list[str]) -> Blocks:
+    if "choice" in group:
+        time, choice = group["time"], group["choice"]
+        if len(made := np.flatnonzero(choice != "")):
+            shown = made[:MOST_ROWS]
+            yield table("Choices", {"time, s": time[shown], "item": choice[shown]}, len(made))
+        else:
+            yield Note("The evidence never settled on an item. See `min_confidence`.")
+    if (trials := group.child("trials")) and trials.shape("label")[0]:
+        label, probability = trials.sample("label", "probability", most=20_000)
+        rarest = min(range(len(names)), key=lambda i: (label == names[i]).sum())
+        (axes,) = plots.panels(2.4)
+        for i, name in enumerate(names):
+            own = probability[label == name, rarest]
+            counts, edges = np.histogram(own[np.isfinite(own)], 20, (0, 1))
+            axes.stairs(counts / max(1, counts.sum()), edges, color=plots.colour(i), linewidth=2)
+        axes.set(xlabel=f"probability of {short(names[rarest])}", ylabel="share of the cues")
+        plots.legend(axes, names)
+        yield plots.picture(axes, "What the decoder made of each condition's cues.")
+
+
+def _over_time(group: Group, names: list[str]) -> Blocks:
     made = course(
         group, "probability", "ready", "bad", measure=lambda p, ready, bad: unless(p, bad | ~ready)
     )
@@ -45,9 +76,9 @@ def section(group: Group) -> Blocks:
         axes,
         "The probability of each condition, under any cues. White is calibration or bad signal.",
     )
-    if scored:
-        decided = {f"decided {name}": confusion[:, i] for i, name in enumerate(names)}
-        yield table("Cued trials", {"cued": names, **decided})
+
+
+def _patterns(group: Group) -> Blocks:
     if "patterns" in group and group["patterns"].size:
         patterns = group["patterns"]
         titles = [f"{b}, {k + 1}" for b in group.labels("band") for k in range(patterns.shape[1])]

@@ -1,4 +1,4 @@
-"""A decoder: its decision, the probabilities over time, its score, and what CSP has learnt."""
+"""A decoder: its decision, the probabilities over time, its score, and what it has learnt."""
 
 from collections.abc import Mapping
 
@@ -20,8 +20,10 @@ from streamer.errors import listed
 from streamer.result import Array
 
 _MOST_BANDS, _MOST_COMPONENTS = 3, 8
+_MOST_SPELT = 40  # characters
 _AXIS = 84  # pixels, so that the plots stand in line
 _STANDING = ("confusion", "patterns", "accuracy", "collected")
+_METHODS = {"cca": "CCA", "csp-lda": "CSP with LDA", "tangent": "Tangent space", "erp": "xDAWN"}
 _STALE = 1.0  # seconds past a hop, after which the newest decision no longer stands
 
 
@@ -32,6 +34,7 @@ class DecodePanel(Panel):
         self._names = names = [str(name) for name in self.schema.coords["condition"]]
         colours = [colour_of(i) for i in range(len(names))]
         self._flicker = self.schema.attrs["method"] == "cca"
+        self._per_cue, self._spelt, self._leading = "cue" in self.schema.variables, "", ""
         self._rows = Rolling()  # (row, [probability, score], condition), NaN without a decision
         self._standing: dict[str, Array] = {}
         self._newest: dict[str, Array] = {}
@@ -54,12 +57,15 @@ class DecodePanel(Panel):
         self._plots = [plots.plot(plots.TIME, title) for title in titles]
         self._plots[0].setYRange(-0.02, 1.18, padding=0)  # with room for the markers
         self._plots[0].getAxis("left").setTicks([[(p, f"{p:g}") for p in (0, 0.5, 1)]])
-        self.curves = [
-            [plot.plot(pen=c, connect="finite") for c in colours] for plot in self._plots
-        ]
+        looks = [{"pen": colour, "connect": "finite"} for colour in colours]
+        if self._per_cue:
+            dots = {"pen": None, "symbolPen": None, "symbolSize": 6}
+            looks = [dots | {"symbolBrush": colour} for colour in colours]
+        self.curves = [[plot.plot(**look) for look in looks] for plot in self._plots]
 
         self._marks = Events(self.view)
-        self._plots[0].addItem(self._marks, ignoreBounds=True)
+        if not self._per_cue:  # where each dot is a marker
+            self._plots[0].addItem(self._marks, ignoreBounds=True)
 
         layout = QGridLayout(self)
         layout.setContentsMargins(8, 6, 2, 2)
@@ -71,7 +77,7 @@ class DecodePanel(Panel):
             layout.setRowStretch(row, 2 if plot is now else 4)
         layout.addWidget(Legend(list(zip(names, colours, strict=True))), 3, 1)
         self.maps: list[list[ScalpMap]] = []  # by band, then by component
-        if not self._flicker:
+        if "patterns" in self.schema.variables:
             self._scalps = Scalps(Channels.of(self.schema))
             self._heads = QWidget()
             self._grid, below = QGridLayout(self._heads), QVBoxLayout()
@@ -88,19 +94,28 @@ class DecodePanel(Panel):
             self._mapped = -1
         if len(time):
             rows = np.stack([values["probability"], values["score"]], axis=1)
-            self._rows.add(time, np.where((values["label"] == "")[:, None, None], np.nan, rows))
-            self._newest = {key: values[key][-1] for key in ("label", "ready", "bad")}
+            self._rows.add(time, np.where(np.isnan(rows[:, 1:]), np.nan, rows))
+            self._newest = {key: values[key][-1] for key in ("label", "ready", "bad", "score")}
+            if "choice" in values:
+                items, evidence = self.schema.coords["item"], values["evidence"][-1]
+                space = " " * any(len(item) > 1 for item in items)
+                self._spelt += "".join(choice + space for choice in values["choice"] if choice)
+                self._spelt = self._spelt[-_MOST_SPELT:]
+                best = np.argsort(-evidence)[:3]
+                self._leading = ", ".join(f"{items[i]} {evidence[i]:.0%}" for i in best)
 
     def draw(self) -> None:
         view, hop = self.view, self.schema.attrs["hop"]
-        fresh = bool(len(self._rows)) and view.now - self._rows.time[-1] < hop + _STALE
+        stale = np.inf if self._per_cue else hop + _STALE
+        fresh = bool(len(self._rows)) and view.now - self._rows.time[-1] < stale
         probability = np.nan_to_num(self._rows.values[-1, 0]) if fresh else np.zeros(1)
         self.bars.setOpts(width=probability * np.ones(len(self._names)))
-        self.decision.setText(self._decision() if fresh else "Waiting for a full window")
+        awaited = "a cue" if self._per_cue else "a full window"
+        self.decision.setText(self._decision() if fresh else f"Waiting for {awaited}")
         self.notes[0].setText(self._score())
         self._marks.update()
         time, rows = self._rows.between(view.now - view.span - hop, view.now + hop)
-        if len(time):
+        if len(time) and not self._per_cue:
             gaps = np.flatnonzero(np.diff(time) > 1.5 * hop) + 1
             time, rows = np.insert(time, gaps, time[gaps]), np.insert(rows, gaps, np.nan, axis=0)
         for kind, (plot, curves) in enumerate(zip(self._plots, self.curves, strict=True)):
@@ -115,13 +130,19 @@ class DecodePanel(Panel):
     def _decision(self) -> str:
         if not self._newest["ready"]:
             return f"Calibrating: trial {np.sum(self._standing.get('collected', 0)) + 1}"
-        label = str(self._newest["label"]) or "Flat signal"
+        if self._leading:
+            return f"{self._spelt or '…'}\n{self._leading}"
+        unsure = "Not sure" if np.isfinite(self._newest["score"]).all() else "Flat signal"
+        label = str(self._newest["label"]) or unsure
         return label + " (bad samples)" * bool(self._newest["bad"] and self._newest["label"])
 
     def _score(self) -> str:
         attrs, standing = self.schema.attrs, self._standing
-        parts = [f"{'CCA' if self._flicker else 'CSP with LDA'} on the last {attrs['window']:g} s"]
-        if not self._flicker and "patterns" not in standing:
+        stretch = "{:.2g} s at each cue" if self._per_cue else "the last {:g} s"
+        parts = [
+            f"{_METHODS.get(attrs['method'], 'A decoder')} on {stretch.format(attrs['window'])}"
+        ]
+        if attrs.get("calibration") and "patterns" not in standing:
             counts = standing.get("collected", [0] * len(self._names))
             had = listed(f"{name} {n}" for name, n in zip(self._names, counts, strict=True))
             parts.append(f"it trains on {attrs['calibration']:g} s or more; trials so far: {had}")
@@ -132,6 +153,8 @@ class DecodePanel(Panel):
             each = zip(self._names, right, cued, strict=True)
             detail = listed(f"{name} {n}/{of}" for name, n, of in each)
             parts.append(f"{right.sum()} of {cued.sum()} cued trials right ({detail})")
+            if 0 < 1.5 * cued.min() < cued.max():
+                parts.append(f"balanced {np.mean(right / cued):.0%}")
         return "  ·  ".join([*parts, f"chance {100 / len(self._names):.0f}%"])
 
     def _draw_patterns(self, patterns: Array) -> None:

@@ -132,3 +132,15 @@ def test_flat_copied_and_bad_channels_do_no_harm_and_a_flat_signal_gives_no_deci
 def test_wrong_settings_name_the_remedy(settings, message):
     with pytest.raises(NeurotideError, match=message):
         decode(flicker(10), **settings)
+
+
+def test_it_declines_without_flicker_and_still_gets_most_real_trials(data):
+    step = {"use": "decode", "freqs": [12, 15, 20], "min_confidence": 0.9}
+    for person in ("S001", "S002"):
+        steps = [step | {"channels": ["O1", "Oz", "O2", "POz"]}]
+        result = neurotide.analyze(data / f"eegmmidb/{person}R01.edf", steps)["decode"]
+        assert (result["label"] != "").mean() <= 0.02
+    step |= {"freqs": [30, 20], "events": {"30 Hz": 1, "20 Hz": 2}, "hop": 1}
+    step["channels"] = ["eeg", "Right AUX"]
+    result = neurotide.analyze(data / "formats/muse/muselsl_ssvep.csv", [step])["decode"]
+    assert result["confusion"].values.trace() == result["confusion"].sum() >= 24

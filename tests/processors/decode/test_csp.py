@@ -7,11 +7,15 @@ import mne
 import numpy as np
 import pytest
 from scipy import signal
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 import neurotide
 from neurotide import NeurotideError
-from neurotide.api.train import Gather, train
-from processors.decode import training
+from neurotide.runs.gather import Gather, teach
+from processors.decode import csp, training
+from processors.decode.bandpower import log_power
 from sim import scenarios
 from sim.recording import Recording
 from sim.replay import Replay
@@ -25,8 +29,15 @@ MOVEMENT = {"rest": "T0", "move": ["T1", "T2"]}
 
 
 def trained(raw, events=("a", "b"), **settings):
+    """The model and its score, and scikit-learn's probabilities from the same trials."""
     gather = Gather(events=events if isinstance(events, dict) else list(events), **settings)
-    return train([Recording(raw)], [], gather), gather.examples
+    found = teach([Recording(raw)], [], gather)
+    windows = np.concatenate([e.windows for e in gather.examples])
+    cued = np.concatenate([[e.condition] * len(e.windows) for e in gather.examples])
+    filters, equal = np.array(found.model.filters), np.ones(len(events)) / len(events)
+    lda = LinearDiscriminantAnalysis("lsqr", shrinkage="auto", priors=equal)
+    plain = make_pipeline(FunctionTransformer(lambda x: log_power(x, filters)), lda)
+    return found.model, found.score, plain.fit(windows, cued), plain.score(windows, cued)
 
 
 def saved(model, folder):
@@ -37,7 +48,7 @@ def saved(model, folder):
 @pytest.mark.parametrize("person", ["S001", "S002"])
 def test_movement_is_told_from_rest_and_live_equals_offline(data, tmp_path, person):
     raw = neurotide.read(data / f"eegmmidb/{person}R03.edf")
-    (model, score, _), _ = trained(raw, MOVEMENT)
+    model, score, *_ = trained(raw, MOVEMENT)
     assert score.confusion.sum() == 30
     assert score.trials >= 0.85
 
@@ -58,7 +69,7 @@ def test_movement_is_told_from_rest_and_live_equals_offline(data, tmp_path, pers
 
 @pytest.mark.parametrize("names", ["ab", "abc"])
 def test_the_step_gives_what_scikit_learn_gives_on_plainly_filtered_windows(tmp_path, names):
-    (model, _, _), examples = trained(subject(names, effect=1.3), names, **TIMING)
+    model, _, plain, _ = trained(subject(names, effect=1.3), names, **TIMING)
     raw = subject(names, seed=1, effect=1.3)
     result = neurotide.analyze(raw, saved(model, tmp_path))["decode"]
     x, bands = raw.get_data().T, []
@@ -68,16 +79,16 @@ def test_the_step_gives_what_scikit_learn_gives_on_plainly_filtered_windows(tmp_
         bands.append(signal.sosfilt(sections, x - x[0], axis=0))
     stops = np.rint(result["time"].values * RATE).astype(int) + 1
     windows = np.array([[band[stop - RATE : stop] for band in bands] for stop in stops])
-    expected = training.fit(examples).predict_proba(windows)
+    expected = plain.predict_proba(windows)
     assert ((expected > 0.1) & (expected < 0.9)).any()
     np.testing.assert_allclose(result["probability"], expected, atol=1e-9)
 
 
 def test_the_filters_are_those_of_mne(monkeypatch):
-    monkeypatch.setattr(training, "_SHRINKAGE", 0.0)
+    monkeypatch.setattr(csp, "_SHRINKAGE", 0.0)
     trials = subject().get_data().reshape(6, 12, -1).transpose(1, 0, 2)
     trials, conditions = trials - trials.mean(axis=2, keepdims=True), np.arange(12) % 2
-    ours = training.Csp().fit(trials.transpose(0, 2, 1)[:, None], conditions).filters_[0]
+    ours = csp.csp(trials.transpose(0, 2, 1), conditions)[0]
     with mne.use_log_level("error"):
         theirs = mne.decoding.CSP(4, component_order="alternate").fit(trials, conditions).filters_
     likeness = np.abs(np.corrcoef(ours, theirs[:4])[:4, 4:])
@@ -85,9 +96,8 @@ def test_the_filters_are_those_of_mne(monkeypatch):
 
 
 def test_labels_that_mean_nothing_score_chance_although_they_can_be_fitted():
-    (_, score, _), examples = trained(subject(trials=40, effect=1, channels=24), **TIMING)
-    pipeline = training.fit(examples)
-    assert np.mean([pipeline.predict(e.windows) == e.condition for e in examples]) > 0.9
+    _, score, _, fitted = trained(subject(trials=40, effect=1, channels=24), **TIMING)
+    assert fitted > 0.9
     assert score.trials <= score.luck == 0.625
 
 
@@ -105,7 +115,7 @@ def test_units_reference_and_dead_channels_do_not_matter():
     x[4:7] *= 1e-8
     x[7] = 0.1875
     raw[:, :] = x
-    assert trained(raw, **TIMING)[0].score.trials == 1
+    assert trained(raw, **TIMING)[1].trials == 1
 
 
 def test_calibration_takes_effect_at_a_sample_that_chunks_and_late_markers_do_not_move():
@@ -147,7 +157,7 @@ def test_a_model_of_the_first_format_still_decodes_with_channels_in_any_order():
         ({"rate": 250}, "`resample` step to 250"),
         ({"channels": ["E1", "E2", "E3", "C3"]}, "lacks: C3. Train again"),
         ({"units": ["T"] * 4}, "Correct the unit"),
-        ({"version": 2, "weights": None}, "Upgrade neurotide"),
+        ({"version": 3, "weights": None}, "Upgrade neurotide"),
         ({"bias": [0]}, "damaged"),
         ({"filters": [[[1], [1, 2]]]}, "damaged"),
         (pickle.dumps({"format": "neurotide decoder"}), "cannot be read as a decoder"),
