@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import msgspec
@@ -20,7 +20,7 @@ from sim.files import read
 from sim.recording import Recording
 from streamer.errors import NeurotideError
 
-Source = mne.io.BaseRaw | str | os.PathLike[str]
+Source: TypeAlias = mne.io.BaseRaw | str | os.PathLike[str]
 
 
 def train(
@@ -58,15 +58,19 @@ def train(
     per_cue
         For an estimator or a network: decide once for each cue, as `erp` does.
     """
-    sources = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
+    sources: list[Any] = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
     if not sources or not all(isinstance(s, mne.io.BaseRaw | str | os.PathLike) for s in sources):
         raise NeurotideError("`train` takes paths or mne.io.Raw objects. Give one or more.")
-    known = {
-        id(s) if isinstance(s, mne.io.BaseRaw) else Path(os.fspath(s)).resolve() for s in sources
-    }  # type: ignore[arg-type]
+    known = {id(s) if isinstance(s, mne.io.BaseRaw) else Path(s).resolve() for s in sources}
     if len(known) < len(sources):
         raise NeurotideError("A recording is named twice, which would inflate the score. Drop one.")
-    settings = {"events": events, "tmin": tmin, "tmax": tmax, "window": window, "per_cue": per_cue}
+    settings: dict[str, Any] = {
+        "events": events,
+        "tmin": tmin,
+        "tmax": tmax,
+        "window": window,
+        "per_cue": per_cue,
+    }
     settings |= {"channels": channels, "trigger": trigger, "trigger_mask": trigger_mask}
     gather = gatherer(
         method, [band] if band and not isinstance(band[0], Sequence) else band, **settings

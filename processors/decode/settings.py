@@ -80,11 +80,12 @@ class Settings(CuedStep):
         if isinstance(given, str | Path):
             path = Path(given).expanduser()
             given = Network.read(path) if path.suffix.casefold() == ".onnx" else load(path)
+        model: Model | None
         if isinstance(given, Model):
             picks, lesson, model = *self._of_model(given, context), given
         elif given is None or isinstance(given, Network):
             picks, lesson = self._of_settings(given or self.method or "csp", context)
-            model = given and NetworkModel(**lesson.common(), network=given.graph)
+            model = NetworkModel(**lesson.common(), network=given.graph) if given else None
         else:
             raise NeurotideError(
                 f"`model` cannot be a {type(given).__name__}. Give a file's path, or fit an "
@@ -99,7 +100,9 @@ class Settings(CuedStep):
         signal = context.description.pick(picks := model.picks(context.description))
         if complaint := model.complaint(list(context.before)):
             log.warning("Step '%s': %s", self.name or self.use, complaint)
-        timing = self._timing_for((model.window, model.tmin, model.tmax), signal.rate, model.per_cue)
+        timing = self._timing_for(
+            (model.window, model.tmin, model.tmax), signal.rate, model.per_cue
+        )
         method: Any = model.method.removesuffix("-lda")
         if isinstance(model, EstimatorModel | NetworkModel):
             method = Network(model.network) if isinstance(model, NetworkModel) else model.estimator

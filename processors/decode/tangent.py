@@ -62,6 +62,12 @@ class Tangent(Decoder):
         self._lessons: list[tuple[int, int, list[Chunk]]] = []
         self._begin()
 
+    def _begin(self) -> None:
+        self._count = self._odd = 0
+        self._root: Floats = np.empty(0)
+        self._whitener = self._root
+        self._whiteners = Timeline(self._length)
+
     def follow(self, window: Chunk) -> None:
         """Move the Riemannian mean along the geodesic to this window, unless it is an artefact."""
         self._take_lessons(window.stop)
@@ -125,11 +131,6 @@ class Tangent(Decoder):
         if (features := self._features_of(window)) is None:
             return None
         return self._outcome(self._weights_at(window.stop) @ features + self._bias)
-
-    def _begin(self) -> None:
-        self._count = self._odd = 0
-        self._root = self._whitener = np.empty(0)
-        self._whiteners = Timeline(self._length)
 
     def _weights_at(self, stop: int) -> Floats:
         return self._weights if (changed := self._changes.at(stop)) is None else changed

@@ -55,7 +55,7 @@ def folds(examples: Sequence[Example]) -> Iterator[Split]:
                 "The trials overlap so much that none can be held out for a fair score. Lower "
                 "`tmax` to end each trial before the next begins."
             )
-        yield [examples[i] for i in apart], [examples[i] for i in test]
+        yield [examples[i] for i in apart.tolist()], [examples[i] for i in test]
 
 
 def by_recording(examples: Sequence[Example]) -> list[Split]:

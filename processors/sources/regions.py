@@ -23,13 +23,13 @@ _LOBES = {  # the right one's centre in the MRI's frame, in metres
 
 def lobes(space: Space) -> dict[str, Region]:
     """A sphere in each lobe. A subject's MRI has another origin, so they go by its middle."""
-    to_head, shift = np.linalg.inv(space.head_to_mri), np.zeros(3)
+    to_head, shift = np.asarray(np.linalg.inv(space.head_to_mri), float), np.zeros(3)
     if space.frame != "MNI152":
         points = transform(space.head_to_mri, space.points)
         shift = (points.min(axis=0) + points.max(axis=0)) / 2 - (0.0, -0.018, 0.016)
     return {
         f"{side}_{lobe}": Region(
-            tuple(transform(to_head, shift + np.array([sign * x, y, z]))), _RADIUS
+            tuple(transform(to_head, np.array([sign * x, y, z]) + shift)), _RADIUS
         )
         for lobe, (x, y, z) in _LOBES.items()
         for side, sign in (("left", -1), ("right", 1))

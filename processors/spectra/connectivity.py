@@ -98,7 +98,7 @@ class Connectivity(Step):
             return None
         self._given = True
         time, value, bad = map(np.array, zip(*rows, strict=True))
-        pairs = bad[:, self._pairs.members].any(axis=2)
+        pairs = np.asarray(bad[:, self._pairs.members].any(axis=2))
         return Result(time, {"value": value, "bad": pairs, "bad_channel": bad})
 
     def cut(self) -> None:

@@ -12,7 +12,7 @@ from streamer.chunk import Floats
 RATE = 250
 CAP = ("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8")
 GRID, WORD = "ABCDEFGHIJKLMNOPQRSTUVWXYZ123456789_", "NEUROTIDE_"
-BACKGROUND, P300, VISUAL = 8e-6, 10e-6, 3e-6  # volts
+BACKGROUND, P300, VISUAL = 5e-6, 12e-6, 3e-6  # volts
 _PAUSE, _FLASH, _REPEATS = 1.6, 0.14, 5
 
 

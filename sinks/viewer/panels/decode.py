@@ -1,6 +1,7 @@
 """A decoder: its decision, the probabilities over time, its score, and what it has learnt."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
@@ -57,7 +58,7 @@ class DecodePanel(Panel):
         self._plots = [plots.plot(plots.TIME, title) for title in titles]
         self._plots[0].setYRange(-0.02, 1.18, padding=0)  # with room for the markers
         self._plots[0].getAxis("left").setTicks([[(p, f"{p:g}") for p in (0, 0.5, 1)]])
-        looks = [{"pen": colour, "connect": "finite"} for colour in colours]
+        looks: list[dict[str, Any]] = [{"pen": colour, "connect": "finite"} for colour in colours]
         if self._per_cue:
             dots = {"pen": None, "symbolPen": None, "symbolSize": 6}
             looks = [dots | {"symbolBrush": colour} for colour in colours]

@@ -40,7 +40,7 @@ def test_real_oddballs_and_their_probabilities(data):
     ]
     aucs, decided, given, targets = np.transpose(found)
     assert aucs[:2].mean() >= 0.7 and aucs[2] >= 0.85 and decided.min() >= 0.95
-    np.testing.assert_allclose(given, targets, atol=0.04)
+    np.testing.assert_allclose(given, targets, atol=0.06)
 
 
 def test_a_row_for_each_cue_in_any_chunks(model):

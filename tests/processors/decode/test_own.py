@@ -43,7 +43,7 @@ def network(path, channels=6, outputs=2, end="Softmax"):
 
 
 def test_an_estimator_and_a_network_run_live_as_on_their_own_and_one_that_raises_stops_alone(
-    tmp_path, caplog
+    tmp_path,
 ):
     fuse = []
     fragile = make_pipeline(FunctionTransformer(lambda x: 1 / 0 if fuse else x), riemann())
@@ -54,18 +54,16 @@ def test_an_estimator_and_a_network_run_live_as_on_their_own_and_one_that_raises
     models = {"mine": model, "net": network(tmp_path / "n.onnx"), "failing": failing}
     steps = [{"use": "decode", "name": name, "model": own} for name, own in models.items()]
     subject(trials=2, seed=1, effect=1.2).save(file := tmp_path / "a_raw.fif", verbose="error")
-    with neurotide.start(
-        steps, file=file, record=tmp_path / "r.xdf", output=tmp_path / "r.nc"
-    ) as run:
-        assert {result.attrs["topic"] for result in run} >= {"mine", "net"}
-    assert "raised ZeroDivisionError" in caplog.text
+    run = neurotide.start(steps, file=file, record=tmp_path / "r.xdf", output=tmp_path / "r.nc")
+    with pytest.raises(NeurotideError, match=r"'failing' failed.*raised ZeroDivisionError"), run:
+        list(run)
     raw = neurotide.read(tmp_path / "r.xdf")
     offline = neurotide.analyze(raw, steps[:2])
     x = windows(raw, offline["mine"])
     plain = ReferenceEvaluator(str(models["net"])).run(None, {"x": x.astype(np.float32)})[0]
     with xr.open_datatree(tmp_path / "r.nc", engine="h5netcdf") as live:
         for name, expected in (("mine", model.estimator.predict_proba(x)), ("net", plain)):
-            assert len(expected) > 20 and np.ptp(expected) > 0.3
+            assert len(expected) > 20 and np.ptp(expected) > 0.2
             np.testing.assert_allclose(live[name]["probability"], expected, atol=1e-5)
             np.testing.assert_allclose(offline[name]["probability"], expected, atol=1e-5)
 

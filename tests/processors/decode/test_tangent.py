@@ -112,10 +112,10 @@ def test_flat_channels_a_reference_and_mixed_units_leave_no_covariance_singular(
 
 
 def test_labels_that_mean_nothing_give_chance_and_humble_probabilities():
-    raws = [subject(trials=30, effect=1, channels=16, seed=seed) for seed in range(3)]
-    model = neurotide.train(raws[:2], AB, "tangent", **TIMING)
+    raws = [subject(trials=30, effect=1, channels=16, seed=seed) for seed in range(7)]
+    model = neurotide.train(raws[:6], AB, "tangent", **TIMING)
     assert model.score.by_recording and model.accuracy <= model.score.luck
-    result = decoded(raws[2], model, events=AB, min_confidence=0.8)
+    result = decoded(raws[6], model, events=AB, min_confidence=0.8)
     assert (result["label"] == "").all() and not result["bad"].any()
     assert set(result["trials"]["reason"].values) == {"declined"}
 
