@@ -1,5 +1,6 @@
 """The cost of one decision, beside the same decision made with MNE and scikit-learn."""
 
+import logging
 import tracemalloc
 
 import mne
@@ -97,6 +98,7 @@ def with_sklearn():
 
 def main():
     mne.set_log_level("error")
+    logging.getLogger("neurotide").setLevel(logging.ERROR)
     csp, tangent = (neurotide.train(raw_of(DATA), ["a", "b"], way) for way in ("csp", "tangent"))
     rows = [
         ("CSP with LDA, 64 channels", ours(DATA, model=csp), "MNE", with_mne()),

@@ -1,7 +1,6 @@
 """What `neurotide.train` gives."""
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +19,6 @@ _TITLES = {
 }
 
 
-@dataclass(frozen=True, repr=False)
 class Trained:
     """Give it to `decode` as `model`. Print it for its scores.
 
@@ -32,8 +30,8 @@ class Trained:
         The fitted copy of the user's estimator, or None.
     """
 
-    model: Model
-    score: "Score"
+    def __init__(self, model: Model, score: "Score") -> None:
+        self.model, self.score = model, score
 
     @property
     def accuracy(self) -> float:

@@ -38,7 +38,7 @@ def aperiodic(freqs: Floats, logs: Floats, first: int, stop: int) -> tuple[Float
             continue
         for f in range(count):
             below[f] = own[f] <= level + slope * places[f]
-        if sum(below) > 1:
+        if below.sum() > 1:
             level, slope = _line(places, own, below)
         for f in range(count):
             rest[f], held[f] = own[f] - level - slope * places[f], 0.0
@@ -46,11 +46,12 @@ def aperiodic(freqs: Floats, logs: Floats, first: int, stop: int) -> tuple[Float
         for f in range(count):
             rest[f] = min(own[f], level + slope * places[f]) if held[f] > _REACH else own[f]
         level, slope = _line(places, rest, every)
-        at = first
         for f in range(count):
             rest[f] = own[f] - level - slope * places[f]
-            at = f if first <= f < stop and rest[f] > rest[at] else at
-        left, top, right = rest[max(at - 1, 0)], rest[at], rest[min(at + 1, count - 1)]
+        at, top = first, rest[first]
+        for f in range(first, stop):
+            at, top = (f, rest[f]) if rest[f] > top else (at, top)
+        left, right = rest[max(at - 1, 0)], rest[min(at + 1, count - 1)]
         shift = (right - left) / (4 * top - 2 * (left + right)) if left < top > right else 0.0
         peaks[c], exponents[c] = freqs[at] + shift * step, -slope
     return peaks, exponents
@@ -73,11 +74,10 @@ def _find_peaks(rest: Floats, held: Floats, step: float) -> None:
     """Move Gaussians from `rest` to `held`, the highest first. One at an end is no peak."""
     count = len(rest)
     for _ in range(_MOST_PEAKS):
-        at, total, squares = 0, 0.0, 0.0
+        at, height, total, squares = 0, rest[0], 0.0, 0.0
         for f in range(count):
-            at = f if rest[f] > rest[at] else at
+            at, height = (f, rest[f]) if rest[f] > height else (at, height)
             total, squares = total + rest[f], squares + rest[f] * rest[f]
-        height = rest[at]
         if height <= 0 or height**2 <= _STANDS_OUT**2 * (squares / count - (total / count) ** 2):
             return
         half = 1

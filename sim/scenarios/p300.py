@@ -11,7 +11,7 @@ from streamer.chunk import Floats
 
 RATE = 250
 CAP = ("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8")
-GRID, WORD = "ABCDEFGHIJKLMNOPQRSTUVWXYZ123456789_", "NEUROTIDE_"
+GRID, WORD = "ABCDEFGHIJKLMNOPQRSTUVWXYZ123456789_", "HI_NEUROTIDE_"  # three letters calibrate
 BACKGROUND, P300, VISUAL = 5e-6, 12e-6, 3e-6  # volts
 _PAUSE, _FLASH, _REPEATS = 1.6, 0.14, 5
 

@@ -77,17 +77,17 @@ def test_it_spells_with_no_labels_and_chooses_once_in_a_round(model):
     raw = speller(50)
     raw.annotations.delete(np.flatnonzero(np.isin(raw.annotations.description, EVENTS)))
     results = neurotide.analyze(raw, [{"use": "decode", "model": model, "choices": CHOICES}])
-    assert "".join(results["decode"]["choice"].values) == "NEURO"
-    assert [m for m in results["markers"]["label"].values if "choice" in m][:1] == ["choice N"]
+    assert "".join(results["decode"]["choice"].values) == "HI_NE"
+    assert [m for m in results["markers"]["label"].values if "choice" in m][:1] == ["choice H"]
 
 
 def test_the_demo_spells_in_the_viewer_and_the_report(tmp_path):
     with viewing("p300", raw := speller(60)) as rig:
         assert rig.panel("decode").decision.text() == "Waiting for a cue"
         rig.play()
-        assert "OT\nT " in rig.panel("decode").decision.text()
+        assert "EU\nU " in rig.panel("decode").decision.text()
     section = Page(analyzed(tmp_path, raw, "p300"))["Decoding"]
-    assert len(section.pictures) == 2 and [r[1] for r in section.rows if r[1] in "OT"] == ["O", "T"]
+    assert len(section.pictures) == 2 and [r[1] for r in section.rows if r[1] in "EU"] == ["E", "U"]
 
 
 @pytest.mark.parametrize(
