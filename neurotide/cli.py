@@ -13,7 +13,7 @@ from neurotide.commands import doctor
 from neurotide.commands.files import analyze, delay, export, info, nifti, report, review
 from neurotide.commands.live import demo, display, keys, run, streams, view
 from neurotide.commands.models import emsica, head, train
-from neurotide.commands.senders import replay, simulate
+from neurotide.commands.senders import device, replay, simulate
 from neurotide.console import Notes, complain
 from streamer.errors import NeurotideError, log
 
@@ -31,6 +31,7 @@ for command in (
     run.run,
     view.view,
     display.display,
+    device.device,
     replay.replay,
     simulate.simulate,
     info.info,

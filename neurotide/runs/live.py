@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from neurotide import provenance
 from neurotide.console import console, say
 from neurotide.runs.ending import steady_output, stop_on_interrupt
+from sim.devices.device import Device
 from sinks.outlets.lsl import LslOut
 from sinks.recording.recorder import Recorder
 from sinks.terminal import TerminalView
@@ -60,6 +61,25 @@ class Sender:
             ready=recording.ready,
         )
 
+    @classmethod
+    def simulated(
+        cls,
+        scenario: str,
+        steps: Sequence[AnyStep],
+        duration: float | None,
+        seed: int = 0,
+        name: str = "sim",
+    ) -> "Sender":
+        """It tells the `steps` what is `known` of it."""
+        from sim import scenarios
+
+        simulation = scenarios.make(scenario, seed)
+        for step in steps:
+            vars(step).update(simulation.known.get(step.use, {}))
+        description = simulation.description(f"{name}-{scenario.casefold()}")
+        pieces = partial(simulation.pieces, duration=duration)
+        return cls(description, pieces, respond=simulation.respond)
+
 
 class _Subject(Sink):
     """Closes the loop to a simulated subject."""
@@ -90,7 +110,7 @@ class Session:
 
     def run(
         self,
-        source: Sequence[str] | Sender,
+        source: Sequence[str] | Sender | Device,
         markers: Sequence[str] = (),
         duration: float | None = None,
         timeout: float = FIND_SECONDS,
@@ -99,23 +119,24 @@ class Session:
         with steady_output(), contextlib.ExitStack() as signals, contextlib.ExitStack() as stack:
             terminal = TerminalView(console(), self.terminal)
             stack.callback(terminal.close)
-            live = self.open(stack, source, markers, [terminal])
+            live = self.open(stack, source, markers, [terminal], duration)
             terminal.results |= self.window and self._viewer is None
             signals.callback(self._name_files)
             # Signals are ours until the files are closed.
             signals.enter_context(stop_on_interrupt(live.stop, live.has_work))
             say(f"Publishing on {self.publisher.address}. Ctrl-C stops.")
-            live.run(duration, timeout)
+            live.run(None if isinstance(source, Device) else duration, timeout)
         self.check(live)
 
     def open(
         self,
         stack: contextlib.ExitStack,
-        source: Sequence[str] | Sender,
+        source: Sequence[str] | Sender | Device,
         markers: Sequence[str],
         more_sinks: Sequence[Sink],
+        duration: float | None = None,
     ) -> Live:
-        """Everything but the running itself. `stack` closes it all."""
+        """Everything but the running itself. `stack` closes it all. `duration` is a device's."""
         stack.callback(self.publisher.close)
         self._recorder = Recorder(self.record) if self.record else None
         sinks = [*self._sinks(stack, self._recorder), *more_sinks]
@@ -136,6 +157,10 @@ class Session:
         )
         if isinstance(source, Sender):
             live = self._with_sender(stack, source, make, sinks, markers, viewer)
+        elif isinstance(source, Device):
+            stack.enter_context(source)
+            live = make(source.source_id, sinks, markers=[source.markers_id, *markers])
+            _in_background(stack, live, partial(_play, source, live, duration))
         else:
             live = make(source, sinks, markers=markers)
         if viewer and self.ends_with_window:
@@ -221,6 +246,19 @@ class Session:
 
         _in_background(stack, live, send)
         return live
+
+
+def _play(device: Device, live: Live, duration: float | None) -> None:
+    """From when the run listens, so that it gets the first sample."""
+    while not device.is_heard:
+        if live.stop.wait(_POLL):
+            return
+    try:
+        device.play(live.stop, duration)
+    except Exception as error:  # BrainFlow's too: the files must still be closed
+        live.failures.append(str(error))
+    finally:
+        live.expected = device.sent
 
 
 def _in_background(stack: contextlib.ExitStack, live: Live, work: Callable[[], None]) -> None:

@@ -13,8 +13,12 @@ def names() -> list[str]:
 
 
 def make(name: str, seed: int) -> Scenario:
-    """The scenario of the module's `SCENARIO` class."""
+    return kind(name)(seed)
+
+
+def kind(name: str) -> type[Scenario]:
+    """The module's `SCENARIO`."""
     if name.casefold() not in names():
         raise NeurotideError(f"There is no scenario '{name}'. {suggest(name, names())}")
     module = importlib.import_module(f"{__name__}.{name.casefold().replace('-', '_')}")
-    return module.SCENARIO(seed)
+    return module.SCENARIO

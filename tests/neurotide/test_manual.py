@@ -32,7 +32,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
 # These need another machine, a subject's anatomy or a person. Tests of their own run their like.
 ONLY_PARSED = ("--network", "--scheduler", "view", "head", "transfer", "train", "bci-subject")
-ONLY_PARSED += ("review",)
+ONLY_PARSED += ("review", "--serial-port")
 PLACEHOLDERS = r"\b(NAME|MyAmplifier|EEG|EMG)\b"
 MARKER_PLACEHOLDERS = r"\b(EVENTS|Events|MyMarkers|MyCues)\b"
 
@@ -79,6 +79,8 @@ class Reader:
         if "meg_raw.fif" in text:
             simulated([0.5])[0].save("meg_raw.fif", verbose="error")
             text = re.sub(r'"at": \[.*?\]', '"at": [6.0]', text)
+        for seed, name in enumerate(re.findall(r"\b\w+day_raw\.fif", text)):
+            scenarios.make("bci", seed).raw(42).save(name, verbose="error")
         if "table.csv" in text:
             Path("table.csv").write_text("Cz,Oz\n" + "0.01,0.02\n0.02,0.01\n" * 50)
         if re.search(r'(export |read\(")session.xdf', text) and not Path("session.xdf").exists():

@@ -1,6 +1,5 @@
 """`neurotide demo`."""
 
-from functools import partial
 from typing import Annotated
 
 from typer import Option
@@ -27,10 +26,8 @@ def demo(
     from sinks.zeromq.address import ANY_FREE_PORT, DEFAULT_ADDRESS
     from sinks.zeromq.publisher import Publisher
 
-    simulation = scenarios.make(scenario, seed)
-    steps = load(simulation.pipeline)
-    for step in steps:
-        vars(step).update(simulation.known.get(step.use, {}))
+    steps = load(scenarios.kind(scenario).pipeline)
+    sender = Sender.simulated(scenario, steps, duration, seed, "demo")
     try:
         publisher = Publisher(publish or DEFAULT_ADDRESS)
     except NeurotideError:
@@ -48,6 +45,4 @@ def demo(
         ends_with_window=True,
         display=["--windowed"] if has_feedback and not headless else None,
     )
-    description = simulation.description(f"demo-{scenario.casefold()}")
-    pieces = partial(simulation.pieces, duration=duration)
-    session.run(Sender(description, pieces, respond=simulation.respond))
+    session.run(sender)

@@ -19,6 +19,7 @@ from neurotide.commands.options import (
     Speed,
     Timeout,
 )
+from neurotide.commands.senders import device as boards
 from neurotide.console import check_positive
 from streamer.errors import NeurotideError
 
@@ -32,6 +33,17 @@ def run(
     ] = None,
     file: Annotated[
         Path | None, Option("--file", metavar="FILE", help="A recording to replay instead.")
+    ] = None,
+    device: Annotated[
+        str | None, Option(metavar="BOARD", help="An amplifier that `neurotide device` lists.")
+    ] = None,
+    serial_port: boards.SerialPort = None,
+    mac_address: boards.MacAddress = None,
+    ip_address: boards.IpAddress = None,
+    board_option: boards.BoardOptions = None,
+    board_command: boards.BoardCommands = None,
+    simulate: Annotated[
+        str | None, Option(metavar="SCENARIO", help="A simulated subject, as in the demo.")
     ] = None,
     markers: Annotated[
         list[str] | None,
@@ -70,15 +82,21 @@ def run(
     *,
     flags: Flags,
 ) -> None:
-    """Run a pipeline on a live stream, or on a recording replayed in real time."""
+    """Run a pipeline on a live stream, a device, a simulation, or a recording in real time."""
     check_positive(duration=duration, speed=speed, timeout=timeout)
     streams = list(stream or ())
     if source_id:
         streams[:1] = [f"{streams[0]}@{source_id}" if streams else source_id]
-    if not (streams or file):
+    if sum(map(bool, (streams or file, device, simulate))) != 1:
         raise NeurotideError(
-            "Give one source: --stream NAME or --file FILE. `neurotide streams` lists the names."
+            "Give one source: --stream NAME, --file FILE, --device BOARD or --simulate SCENARIO. "
+            "`neurotide streams` lists the names."
         )
+    ports = {"serial_port": serial_port, "mac_address": mac_address, "ip_address": ip_address}
+    if not device and any([*ports.values(), board_option, board_command]):
+        raise NeurotideError("A board's port, address or option needs the board. Add --device.")
+    if simulate and any(vars(flags).values()):
+        raise NeurotideError("A simulation needs no corrections. Leave out --unit and the like.")
     if not file and speed != 1:
         raise NeurotideError(
             "--speed is for --file. A live stream sets its own pace: leave it out."
@@ -94,6 +112,7 @@ def run(
     with Lookout() as lookout:  # while the rest is imported, so that recording begins sooner
         from neurotide.pipeline import load
         from neurotide.runs.live import Sender, Session
+        from sim.devices.device import Device
         from sinks.viewer.probe import why_no_window
         from sinks.zeromq import keys as curve
         from sinks.zeromq.address import DEFAULT_ADDRESS
@@ -107,7 +126,7 @@ def run(
             )
         if display and (reason := why_no_window()):
             raise NeurotideError(f"The participant's screen cannot open, because {reason}")
-        source: list[str] | Sender = streams
+        source: list[str] | Sender | Device = streams
         if file:
             from sim.recording import open_recording
 
@@ -118,6 +137,12 @@ def run(
                 recording.marker_delay,
             )
         corrections = {} if file else flags.per_stream(streams)
+        if simulate:
+            source, duration = Sender.simulated(simulate, steps, duration), None
+        if device:
+            link, own = boards.link_to(device, board_option, board_command, **ports), flags.parse()
+            source = Device(link, rate=own.rate)
+            corrections = {source.source_id: own}
         curve.use(keys)
         default = DEFAULT_ADDRESS.replace("127.0.0.1", "0.0.0.0") if network else DEFAULT_ADDRESS
         session = Session(

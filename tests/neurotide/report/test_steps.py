@@ -72,8 +72,10 @@ def test_bands_and_fns_give_the_means_of_their_rows(page, tree):
     edges, mean, _, strongest, _ = page["Band intensities"].row("alpha")
     assert (edges, strongest) == ("8–12", alpha.idxmax().item()) and near(mean, alpha.mean())
     asymmetry = tree["fns/asymmetry"].mean("time")
-    pair, mean, *_ = page["FNS cross-correlation"].rows[1]
-    assert pair == asymmetry.idxmax().item() and near(mean, asymmetry.max())
+    header, first = page["FNS cross-correlation"].rows[:2]
+    (mean,) = (cell for name, cell in zip(header, first, strict=True) if name == "asymmetry")
+    p = tree["fns/p_value"][-1].fillna(1)
+    assert p.sel(pair=first[0]) == p.min() and near(mean, asymmetry.sel(pair=first[0]))
 
 
 def test_events_and_trials_are_counted_and_listed(page, tree):

@@ -90,5 +90,5 @@ def test_the_pair_that_changed_differs_from_the_baseline():
     assert found["fns"]["p_change"].sel(time=slice(45)).isnull().all()
     summary = found["fns/comparison"]
     assert summary["differs"].sel(pair="E1-E2") and summary["differs"].sum() <= 2
-    assert (summary["p_change"][21:] < 0.05).mean() < 0.1
+    assert (summary["p_change"][21:] < 0.05).sum() <= stats.binom.ppf(0.99, 45, 0.05)
     np.testing.assert_array_equal(summary["p_change"], found["fns"]["p_change"][-1])

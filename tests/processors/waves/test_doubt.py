@@ -65,14 +65,16 @@ def test_in_real_eeg_two_static_sources_in_turn_are_no_wave(eeg):
 
 
 def test_in_real_eeg_waves_stay_and_their_directions_lie_within_the_error(eeg):
-    sources = _cortical.waves(eeg[1], np.random.default_rng(1), FAST)
-    own, template = (added(eeg, sources, 3, own_folds=folds) for folds in (True, None))
-    called = own["is_wave"].values
-    missed = np.arccos((own["direction"].values * [s.direction for s in sources]).sum(axis=1))
+    sets = [_cortical.waves(eeg[1], np.random.default_rng(seed), FAST) for seed in (1, 2, 3)]
+    sources, template = [source for own in sets for source in own], added(eeg, sets[0], 3)
+    each = [added(eeg, own, 3, own_folds=True) for own in sets]
+    own = {key: np.concatenate([r[key] for r in each]) for key in each[0] if each[0][key].ndim}
+    called = own["is_wave"]
+    missed = np.arccos((own["direction"] * [s.direction for s in sources]).sum(axis=1))
     assert called.mean() > 0.6 and (missed <= own["direction_error"])[called].mean() >= 0.8
-    assert own["direction_error"][called].median() < np.radians(45)
-    assert template["direction_error"][called].median() > np.radians(90)
-    np.testing.assert_array_equal(own["direction"], template["direction"])
+    assert np.median(own["direction_error"][called]) < np.radians(45)
+    assert template["direction_error"][called[:24]].median() > np.radians(90)
+    np.testing.assert_array_equal(each[0]["direction"], template["direction"])
 
 
 def test_real_blinks_are_no_waves(data):

@@ -68,6 +68,8 @@ class Figure(QWidget):
         room = chart.height() // 16 if side == "left" else chart.width() // (8 * longest + 16)
         ticks = [(at, text[:14]) for at, text in axis.ticks(max(2, room - 2))]
         chart.getAxis(side).setTicks([ticks])
+        if side == "left" and longest > 10:  # a label that does not fit is left out
+            chart.getAxis(side).setWidth(7 * longest + 30)
 
     def _colours(self, values: Floats, key: ColourBar) -> tuple[float, float, str]:
         low, high, signed = colour_range(values, self.unit)

@@ -1,0 +1,1 @@
+"""Amplifiers, through BrainFlow, as LSL streams."""
