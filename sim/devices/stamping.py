@@ -51,10 +51,10 @@ class Stamper:
             )
         passed = np.cumsum(steps)
         stamps = self._stamp + self._period * passed
-        at = int(np.argmin(late := arrivals - stamps))
-        self._earliest = min(
-            self._earliest, (late[at], self._index + int(passed[at]), arrivals[at])
-        )
+        if self._index >= 0:  # a board's first samples may be left over from before its start
+            at = np.argmin(late := arrivals - stamps)
+            point = late[at], self._index + int(passed[at]), arrivals[at]
+            self._earliest = min(self._earliest, point)
         self._index, self._stamp = self._index + int(passed[-1]), stamps[-1]
         self._count, self._arrival, self._top = counts[-1], arrivals[-1], max(self._top, *counts)
         if self._index >= self._window_ends:

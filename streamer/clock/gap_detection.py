@@ -70,6 +70,8 @@ class Clock:
             self._restart_timeline()
         if self._resuming:
             return self._resume(stamps[0])
+        if self._fit.step and not self._fit.exact and (skip := self._skip(stamps, self._fit.step)):
+            return skip
         lowest, highest = self._fit.bounds
         low, high = residual_range(stamps, self._fit.expected(self.index), self._fit.period)
         if lowest <= low and high <= highest:
@@ -104,6 +106,19 @@ class Clock:
         self._resuming = False
         shift = stamp - self._fit.expected(self.index)
         return self._break(shift, "the stream was restarted")
+
+    def _skip(self, stamps: Floats, step: float) -> Verdict | None:
+        """If stamps that are evenly spaced, but on no line, skip a whole number of steps."""
+        with np.errstate(all="ignore"):
+            skipped = np.diff(stamps, prepend=self._last_stamp) / step - 1
+        count = skipped[at := int(np.argmax(skipped > 0.5))]
+        if not (0.5 < count < 1e9 and abs(count - round(count)) < 0.05):
+            return None
+        if at:
+            return self._tolerate(stamps[:at])
+        verdict = self._break(round(count) * self._fit.period, _LOST)
+        self._last_stamp = stamps[0] - step
+        return verdict
 
     def _judge(self, stamps: Floats, residuals: Floats, inside: Mask, final: bool) -> Verdict:
         """What to do with stamps whose first lies outside the usual scatter."""

@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from streamer.chunk import Floats
+from streamer.result import Array
 
 _BLOCK = 0.5  # seconds of samples that give one point of the fit
 _FIT_BLOCKS = 240  # two minutes: long enough to average jitter, short enough to follow drift
@@ -39,6 +40,9 @@ class ClockFit:
         Residuals outside these are suspect.
     seconds
         Of samples seen.
+    step
+        From one stamp to the next, if that has been even for a second; or else None. A sender that
+        computes its stamps, and steers them to its clock, has a step but is on no line.
     """
 
     def __init__(self, rate: float) -> None:
@@ -49,6 +53,8 @@ class ClockFit:
         self._points: deque[tuple[float, float]] = deque(maxlen=_FIT_BLOCKS)
         self._ranges: deque[tuple[float, float]] = deque(maxlen=_SCATTER_BLOCKS)
         self._block: list[tuple[int, Floats]] = []
+        self.step: float | None = None
+        self._even_for, self._newest = 0, (-1, np.nan)  # samples; the last block's index and stamp
         self._count = 0
         self._block_size = max(4, round(_BLOCK * rate))
         self._set_scatter(0.0, 0.0)
@@ -85,6 +91,7 @@ class ClockFit:
     def move(self, shift: float) -> None:
         """The stamps have shifted for good. What is known of the slope still holds."""
         self._stamp += float(shift)
+        self._newest = self._newest[0], self._newest[1] + shift
         self._points = deque(((i, stamp + shift) for i, stamp in self._points), _FIT_BLOCKS)
         self._block = [(index, stamps + shift) for index, stamps in self._block]
 
@@ -109,6 +116,7 @@ class ClockFit:
         indices = np.concatenate([np.arange(at, at + len(stamps)) for at, stamps in self._block])
         stamps = np.concatenate([stamps for _, stamps in self._block])
         residuals = stamps - self._stamp - (indices - self._index) * self.period
+        self._find_step(indices, stamps)
         blocks = max(1, len(stamps) // self._block_size)
         for part, at in zip(
             *(np.array_split(a, blocks) for a in (residuals, indices)), strict=True
@@ -119,6 +127,14 @@ class ClockFit:
             self._points.append((middle, self.expected(middle) + trusted))
             self._ranges.append((float(part.min()) - level, float(part.max()) - level))
         self._block, self._count = [], 0
+
+    def _find_step(self, indices: Array, stamps: Floats) -> None:
+        index, stamp = self._newest
+        steps = np.diff(stamps, prepend=stamp) / np.diff(indices, prepend=index).clip(1)
+        even = np.ptp(steps) < 0.02 * self.period and steps[-1] > 0
+        self._even_for = self._even_for + len(stamps) if even else 0
+        self.step = float(steps[-1]) if self._even_for >= 2 * self._block_size else None
+        self._newest = indices[-1], stamps[-1]
 
     def _refit(self) -> None:
         indices, stamps = np.array(self._points).T

@@ -68,7 +68,10 @@ def test_in_real_eeg_waves_stay_and_their_directions_lie_within_the_error(eeg):
     sets = [_cortical.waves(eeg[1], np.random.default_rng(seed), FAST) for seed in (1, 2, 3)]
     sources, template = [source for own in sets for source in own], added(eeg, sets[0], 3)
     each = [added(eeg, own, 3, own_folds=True) for own in sets]
-    own = {key: np.concatenate([r[key] for r in each]) for key in each[0] if each[0][key].ndim}
+    own = {
+        key: np.concatenate([r[key] for r in each])
+        for key in ("is_wave", "direction", "direction_error")
+    }
     called = own["is_wave"]
     missed = np.arccos((own["direction"] * [s.direction for s in sources]).sum(axis=1))
     assert called.mean() > 0.6 and (missed <= own["direction_error"])[called].mean() >= 0.8

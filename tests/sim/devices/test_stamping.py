@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from sim.devices.stamping import Stamper
+from streamer.clock.gap_detection import Clock
 
 RATE = 250
 
@@ -42,3 +43,15 @@ def test_the_stamps_follow_a_crystal_that_is_off_and_a_useless_counter_leaves_th
     stamps, arrivals = stamped(index, index % 256, drift=0.002)
     assert abs((arrivals - stamps)[-500:].min()) < 0.003 and np.ptp(np.diff(stamps)) < 0.01 / RATE
     np.testing.assert_array_equal(*stamped(index, index // 12))
+
+
+@pytest.mark.parametrize("drift", [0, 5e-5, -0.0015, 0.005])
+def test_an_inlet_sees_each_single_loss_while_the_stamps_are_steered(drift):
+    missing = np.arange(900, 150 * RATE, 1111)
+    index = np.delete(np.arange(151 * RATE), missing)
+    stamps, clock, at, gaps = stamped(index, index % 256, drift)[0], Clock(RATE), 0, []
+    for stop in range(5, len(stamps), 5):
+        while at < stop and any(verdict := clock.admit(stamps[at:stop])):
+            gaps += [verdict.gap[:2]] if verdict.gap else []
+            at += verdict.admitted
+    assert gaps == [(start, 1) for start in missing]
