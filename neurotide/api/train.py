@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from itertools import takewhile
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -72,9 +73,8 @@ def train(
         "per_cue": per_cue,
     }
     settings |= {"channels": channels, "trigger": trigger, "trigger_mask": trigger_mask}
-    gather = gatherer(
-        method, [band] if band and not isinstance(band[0], Sequence) else band, **settings
-    )
+    one_band = band is not None and len(band) and isinstance(band[0], Real)
+    gather = gatherer(method, [band] if one_band else band, **settings)
     raws = [s if isinstance(s, mne.io.BaseRaw) else read(s) for s in sources]
     opened = [Recording(raw, marker_delay=marker_delay) for raw in raws]
     trained = teach(opened, steps_before(pipeline), gather)

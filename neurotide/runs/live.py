@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 from neurotide import provenance
 from neurotide.console import console, say
 from neurotide.runs.ending import steady_output, stop_on_interrupt
-from sim.devices.device import Device
 from sinks.outlets.lsl import LslOut
 from sinks.recording.recorder import Recorder
 from sinks.terminal import TerminalView
@@ -31,6 +30,7 @@ from streamer.sink import Sink
 from streamer.step import AnyStep
 
 if TYPE_CHECKING:
+    from sim.devices.device import Device
     from sim.recording import Recording
 
 _VIEWER_START = 20.0  # seconds that a sender waits for the viewer to attach
@@ -110,7 +110,7 @@ class Session:
 
     def run(
         self,
-        source: Sequence[str] | Sender | Device,
+        source: "Sequence[str] | Sender | Device",
         markers: Sequence[str] = (),
         duration: float | None = None,
         timeout: float = FIND_SECONDS,
@@ -125,13 +125,13 @@ class Session:
             # Signals are ours until the files are closed.
             signals.enter_context(stop_on_interrupt(live.stop, live.has_work))
             say(f"Publishing on {self.publisher.address}. Ctrl-C stops.")
-            live.run(None if isinstance(source, Device) else duration, timeout)
+            live.run(duration if isinstance(source, Sequence | Sender) else None, timeout)
         self.check(live)
 
     def open(
         self,
         stack: contextlib.ExitStack,
-        source: Sequence[str] | Sender | Device,
+        source: "Sequence[str] | Sender | Device",
         markers: Sequence[str],
         more_sinks: Sequence[Sink],
         duration: float | None = None,
@@ -157,7 +157,7 @@ class Session:
         )
         if isinstance(source, Sender):
             live = self._with_sender(stack, source, make, sinks, markers, viewer)
-        elif isinstance(source, Device):
+        elif not isinstance(source, Sequence):
             stack.enter_context(source)
             live = make(source.source_id, sinks, markers=[source.markers_id, *markers])
             _in_background(stack, live, partial(_play, source, live, duration))
@@ -248,7 +248,7 @@ class Session:
         return live
 
 
-def _play(device: Device, live: Live, duration: float | None) -> None:
+def _play(device: "Device", live: Live, duration: float | None) -> None:
     """From when the run listens, so that it gets the first sample."""
     while not device.is_heard:
         if live.stop.wait(_POLL):

@@ -56,10 +56,15 @@ def test_a_closed_terminal_ends_both_files_in_good_order(tmp_path):
     import fcntl
     import termios
 
+    def as_a_shell_does():
+        # A run within this process leaves hangups ignored, which the child would take for `nohup`.
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
+        fcntl.ioctl(0, termios.TIOCSCTTY, 0)
+
     window, terminal = os.openpty()
     options = dict.fromkeys(["stdin", "stdout", "stderr"], terminal) | {
         "start_new_session": True,
-        "preexec_fn": lambda: fcntl.ioctl(0, termios.TIOCSCTTY, 0),
+        "preexec_fn": as_a_shell_does,
     }
     with recording(tmp_path, **options) as (run, _):
         os.close(terminal)
