@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+from codecs import BOM_UTF8
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -95,17 +96,25 @@ class Link:
         return int(text)
 
     def _rows_of(self, path: Path) -> int:
-        """BrainFlow would skip lines of another width in silence."""
-        width = self.master.tables()[0]["num_rows"]
+        """BrainFlow would skip lines of another width, and make up values, in silence."""
+        width, rows = self.master.tables()[0]["num_rows"], 0
         try:
             with path.open("rb") as file:
-                rows = sum(len(line.replace(b",", b" ").split()) == width for line in file)
+                for number, line in enumerate(file, start=1):  # noqa: B007 (for the error)
+                    cells = line.removeprefix(BOM_UTF8).rstrip(b"\r\n\t,")
+                    if len(values := cells.split(b"\t" if b"\t" in line else b",")) == width:
+                        rows += len([*map(float, values)]) // width
+        except ValueError:
+            raise NeurotideError(
+                f"Line {number} of {path} has a value that is no plain number. "
+                "Replay it with --file instead."
+            ) from None
         except OSError as error:
             raise NeurotideError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
         if not rows:
             raise NeurotideError(
                 f"{path} has no row of {width} values, as '{self.master.name}' writes them. Give "
-                "the `master_board` that recorded it."
+                "the `master_board` that recorded it, or replay it with --file."
             )
         return rows
 

@@ -105,6 +105,12 @@ def test_refusals(board, options, message):
         link_to(board, options, []).open()
 
 
+def test_values_that_brainflow_would_make_up_are_refused(tmp_path):
+    (path := tmp_path / "a.csv").write_text("1\t" * 23 + "1\n" + '"1"\t' * 23 + "1\n")
+    with pytest.raises(NeurotideError, match="Line 2 of"):
+        link_to("playback", [f"file={path}", "master_board=cyton"], [])
+
+
 def test_without_brainflow(monkeypatch):
     monkeypatch.setitem(sys.modules, "brainflow", None)
     with pytest.raises(NeurotideError, match=r"neurotide\[devices\]"):
