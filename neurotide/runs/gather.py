@@ -126,6 +126,6 @@ def teach(recordings: Sequence[Recording], before: Sequence[AnyStep], gather: Ga
     trained = Trained(*gather.lesson.learn(gather.examples))
     if len(recordings) > 1 and not trained.score.by_recording:
         log.warning("No recording could be left out for the score: one holds all of a condition.")
-    if trained.score.trials <= trained.score.luck and trained.auc < 0.7:
+    if trained.score.trials <= trained.score.luck:
         log.warning("That score could be luck. Record more trials, or check --tmin and --tmax.")
     return trained
