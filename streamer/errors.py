@@ -40,3 +40,8 @@ def listed(names: Iterable[str], most: int = 16) -> str:
     items = list(names)
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
+
+
+def refuse_to_replace(path: Path | None) -> None:
+    if path and path.exists():
+        raise NeurotideError(f"{path} exists, and is kept. Choose another name, or remove it.")

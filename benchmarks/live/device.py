@@ -29,10 +29,10 @@ def bare():
 
 def through_lsl():
     """Our stamps follow the earliest arrivals, so they are no later than BrainFlow's."""
-    with Device(link_to("synthetic", [], [])) as device:
+    with Device(link_to("synthetic", [], []), duration=SECONDS) as device:
         inlet = pylsl.StreamInlet(pylsl.resolve_byprop("source_id", device.source_id)[0])
         inlet.open_stream()
-        (thread := threading.Thread(target=device.play, args=(threading.Event(), SECONDS))).start()
+        (thread := threading.Thread(target=device.play, args=(threading.Event(),))).start()
         delays = []
         while (stamp := inlet.pull_sample(1.0)[1]) is not None:
             delays.append(pylsl.local_clock() - stamp)

@@ -119,13 +119,13 @@ class Session:
         with steady_output(), contextlib.ExitStack() as signals, contextlib.ExitStack() as stack:
             terminal = TerminalView(console(), self.terminal)
             stack.callback(terminal.close)
-            live = self.open(stack, source, markers, [terminal], duration)
+            live = self.open(stack, source, markers, [terminal])
             terminal.results |= self.window and self._viewer is None
             signals.callback(self._name_files)
             # Signals are ours until the files are closed.
             signals.enter_context(stop_on_interrupt(live.stop, live.has_work))
             say(f"Publishing on {self.publisher.address}. Ctrl-C stops.")
-            live.run(duration if isinstance(source, Sequence | Sender) else None, timeout)
+            live.run(duration, timeout)
         self.check(live)
 
     def open(
@@ -134,9 +134,8 @@ class Session:
         source: "Sequence[str] | Sender | Device",
         markers: Sequence[str],
         more_sinks: Sequence[Sink],
-        duration: float | None = None,
     ) -> Live:
-        """Everything but the running itself. `stack` closes it all. `duration` is a device's."""
+        """Everything but the running itself. `stack` closes it all."""
         stack.callback(self.publisher.close)
         self._recorder = Recorder(self.record) if self.record else None
         sinks = [*self._sinks(stack, self._recorder), *more_sinks]
@@ -160,7 +159,7 @@ class Session:
         elif not isinstance(source, Sequence):
             stack.enter_context(source)
             live = make(source.source_id, sinks, markers=[source.markers_id, *markers])
-            _in_background(stack, live, partial(_play, source, live, duration))
+            _in_background(stack, live, partial(_play, source, live))
         else:
             live = make(source, sinks, markers=markers)
         if viewer and self.ends_with_window:
@@ -248,13 +247,13 @@ class Session:
         return live
 
 
-def _play(device: "Device", live: Live, duration: float | None) -> None:
+def _play(device: "Device", live: Live) -> None:
     """From when the run listens, so that it gets the first sample."""
     while not device.is_heard:
         if live.stop.wait(_POLL):
             return
     try:
-        device.play(live.stop, duration)
+        device.play(live.stop)
     except Exception as error:  # BrainFlow's too: the files must still be closed
         live.failures.append(str(error))
     finally:

@@ -14,9 +14,10 @@ from processors.clean.learner import Learner
 from processors.clean.part import Part
 from processors.clean.spatial import Projectors, Splines, Sss
 from processors.clean.stage import Stage
+from processors.signal.calibration import whole_file
 from streamer.channels.description import Description
 from streamer.chunk import Chunk, Picks, join
-from streamer.errors import NeurotideError, log
+from streamer.errors import log
 from streamer.result import Array, Schema, Variable, channel_attrs
 from streamer.step import Context, SignalStep, setting
 
@@ -113,11 +114,7 @@ class Clean(SignalStep):
         if not (self.eog or self.asr):
             return 0
         if self.calibration == "all":
-            if recording is None:
-                raise NeurotideError(
-                    '`calibration = "all"` needs a file. On a stream, give seconds.'
-                )
-            return max((chunk.stop for chunk in recording()), default=0)
+            return max((chunk.stop for chunk in whole_file(context)), default=0)
         stop = round(min(self.calibration, 1e9) * rate)
         if recording is not None and not any(chunk.stop > stop for chunk in recording()):
             log.warning(
@@ -128,9 +125,8 @@ class Clean(SignalStep):
 
     def _fit_on_all(self, part: Learner, context: Context) -> None:
         """On the file, as the parts before it leave it. None of those holds samples back."""
-        assert context.recording is not None
         earlier = copy.deepcopy(list(self._stages.values()))
-        for chunk in context.recording():
+        for chunk in whole_file(context):
             for stage in earlier:
                 chunk = stage(chunk)
             part.keep(chunk.pick(part.picks))

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from processors.decode.model import EstimatorModel, Model, NetworkModel
-from streamer.errors import NeurotideError
+from streamer.errors import NeurotideError, refuse_to_replace
 
 if TYPE_CHECKING:
     from processors.decode.training import Score
@@ -48,8 +48,7 @@ class Trained:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write it as JSON. A file that exists is kept."""
         path, text = Path(path).expanduser(), self.model.to_json()
-        if path.exists():
-            raise NeurotideError(f"{path} exists, and is kept. Choose another name, or remove it.")
+        refuse_to_replace(path)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(text)

@@ -12,6 +12,7 @@ from processors.phase.design import Complex, Design
 from processors.phase.estimator import Estimator
 from processors.phase.trigger import Hits, Trigger
 from processors.quality.watch import Watch
+from processors.signal.calibration import whole_file
 from streamer.channels.description import Description
 from streamer.chunk import Chunk, Mask
 from streamer.errors import NeurotideError, listed, log
@@ -157,18 +158,16 @@ class Phase(Step, Paced):
     def _make_estimator(self, context: Context, channels: int) -> Estimator:
         if self.calibration != "all":
             stop = round(self.calibration * self._rate)
-        elif context.recording is not None:
-            stop = max((chunk.stop for chunk in context.recording()), default=0)
         else:
-            raise NeurotideError('`calibration = "all"` needs a file. On a stream, give seconds.')
+            stop = max((chunk.stop for chunk in whole_file(context)), default=0)
         if 0 < stop < (least := _FEWEST * 2 * self._design.half):
             raise NeurotideError(
                 f"A `calibration` of {stop / self._rate:g} s is too short for this band. Give "
                 f"{math.ceil(least / self._rate)} s or more, or 0 for ecHT."
             )
         estimator = Estimator(self._design, channels, stop, _DOUBT)
-        if self.calibration == "all" and context.recording is not None and stop:
-            for chunk in context.recording():
+        if self.calibration == "all" and stop:
+            for chunk in whole_file(context):
                 estimator.keep(chunk.pick(self._picks))
             estimator.fit()
         return estimator

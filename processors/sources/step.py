@@ -10,6 +10,7 @@ from msgspec import Meta
 
 from processors.head import whitener
 from processors.head.sensors import FEWEST
+from processors.signal.calibration import whole_file
 from processors.signal.seconds import Seconds
 from processors.sources.filters import Filters
 from processors.sources.regions import fields_at, lobes, points_of
@@ -150,10 +151,8 @@ class Sources(SignalStep):
             )
 
     def _fit_on_all(self, context: Context) -> None:
-        if context.recording is None:
-            raise NeurotideError('`calibration = "all"` needs a file. On a stream, give seconds.')
         seconds, dead = Seconds(context.description.rate, len(self._picks)), []
-        for chunk in context.recording():
+        for chunk in whole_file(context):
             for _, second in seconds.split(chunk.pick(self._picks)):
                 if second is not None and not (lost := _dead(second)).all():
                     self._learn(second.data * ~lost, 1.0)

@@ -29,12 +29,20 @@ class Device:
         Samples of the first stream so far.
     """
 
-    def __init__(self, link: Link, name: str | None = None, rate: float | None = None) -> None:
+    def __init__(
+        self,
+        link: Link,
+        name: str | None = None,
+        rate: float | None = None,
+        duration: float | None = None,
+    ) -> None:
         self._link, self.name = link, name or link.board.name
         self.streams, self._tables = link.master.streams(self.name, rate), link.master.tables()
         self.source_id = f"neurotide-{secrets.token_hex(4)}"
         self.markers_id, self.sent = f"{self.source_id}-markers", 0
         self._rate = self.streams[0].description.rate
+        self._duration = duration or math.inf
+        self._fastest = max(own.description.rate for own in self.streams)
         self._stamper, self._held = Stamper(self._rate), list[Floats]()
         self._shifts: dict[int, float] = {}
         self._end, self._done = math.inf, False
@@ -62,10 +70,10 @@ class Device:
     def is_heard(self) -> bool:
         return bool(self._outlets[0].have_consumers())
 
-    def play(self, stop: threading.Event, duration: float | None = None) -> None:
+    def play(self, stop: threading.Event) -> None:
         """Until `stop`, a file's end, or `duration` seconds from the first sample."""
-        clock, self._duration = liblsl.load().local_clock, duration or math.inf
-        self._link.start(max(own.description.rate for own in self.streams))
+        clock = liblsl.load().local_clock
+        self._link.start(self._fastest)
         heard = clock()
         while not (self._done or stop.wait(_POLL)):
             if self._pass_on(clock() - time.time()):
@@ -122,7 +130,7 @@ class Device:
             self._link.close()
             try:
                 self._link.open()
-                self._link.start(max(own.description.rate for own in self.streams))
+                self._link.start(self._fastest)
             except NeurotideError as error:
                 if str(error) != said:
                     log.warning("%s It is still tried.", said := str(error))

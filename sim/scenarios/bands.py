@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.scenarios._parts.base import Scenario, Truth
-from sim.scenarios._parts.eeg import CAP_32, PinkNoise, blob, cap_info
+from sim.scenarios._parts.eeg import CAP_32, PinkNoise, blob, cap_info, spread
 from streamer.chunk import Floats
 
 RATE = 250
@@ -44,8 +44,7 @@ class Bands(Scenario):
     def blocks(self) -> Iterator[tuple[Floats, list[Truth]]]:
         noise_rng, *rngs = np.random.default_rng(self.seed).spawn(len(RHYTHMS) + 2)
         noise = PinkNoise(len(CAP_32), RATE, noise_rng)
-        mixing = np.array([blob(CAP_32, [site], 0.03) for site in CAP_32])
-        mixing *= BACKGROUND / np.linalg.norm(mixing, axis=0)
+        mixing = spread(CAP_32, 0.03, BACKGROUND)
         mains = MAINS * noise_rng.uniform(0.5, 1.5, len(CAP_32))
         patterns = [r.amplitude * blob(CAP_32, r.sites, r.width) for r in RHYTHMS]
         patterns.append(BLINK * blob(CAP_32, ["Fp1", "Fp2"], 0.035))

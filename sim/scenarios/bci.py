@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from sim.scenarios._parts.base import Scenario, Truth
-from sim.scenarios._parts.eeg import CAP_32, PinkNoise, blob, cap_info
+from sim.scenarios._parts.eeg import CAP_32, PinkNoise, blob, cap_info, spread
 from streamer.chunk import Floats
 
 RATE = 500
@@ -32,8 +32,7 @@ class Bci(Scenario):
     def blocks(self) -> Iterator[tuple[Floats, list[Truth]]]:
         rng = np.random.default_rng(self.seed)
         noise = PinkNoise(len(CAP_32), RATE, rng)
-        mixing = np.array([blob(CAP_32, [site], 0.03) for site in CAP_32])
-        mixing *= BACKGROUND / np.linalg.norm(mixing, axis=0)
+        mixing = spread(CAP_32, 0.03, BACKGROUND)
         mains = MAINS * rng.uniform(0.5, 1.5, len(CAP_32))
         mu, beta = Rhythms(9, 13, rng), Rhythms(16, 24, rng)
         opposite = MU * np.array([blob(CAP_32, [site], 0.03) for site in ("C4", "C3")])

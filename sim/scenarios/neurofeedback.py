@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sim.scenarios._parts.base import Scenario, Truth
-from sim.scenarios._parts.eeg import CAP_32, PinkNoise, blob, cap_info
+from sim.scenarios._parts.eeg import CAP_32, PinkNoise, blob, cap_info, spread
 from streamer.chunk import Floats
 from streamer.result import Result
 
@@ -42,8 +42,7 @@ class Neurofeedback(Scenario):
     def blocks(self) -> Iterator[tuple[Floats, list[Truth]]]:
         rng, mind = np.random.default_rng(self.seed).spawn(2)
         noise = PinkNoise(len(CAP_32), RATE, rng)
-        mixing = np.array([blob(CAP_32, [site], 0.03) for site in CAP_32])
-        mixing *= BACKGROUND / np.linalg.norm(mixing, axis=0)
+        mixing = spread(CAP_32, 0.03, BACKGROUND)
         mains = MAINS * np.where(np.array(CAP_32) == "T8", 10, 1)
         back = blob(CAP_32, ["O1", "O2", "Pz"], 0.06)
         eyes, jaw = blob(CAP_32, ["Fp1", "Fp2"], 0.04), blob(CAP_32, ["T7", "T8"], 0.05)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sim.scenarios._parts.base import Scenario, Truth
-from sim.scenarios._parts.eeg import PinkNoise, blob, cap_info
+from sim.scenarios._parts.eeg import PinkNoise, blob, cap_info, spread
 from streamer.chunk import Floats
 
 RATE = 250
@@ -31,8 +31,7 @@ class Speller(Scenario):
     def blocks(self) -> Iterator[tuple[Floats, list[Truth]]]:
         rng = np.random.default_rng(self.seed)
         noise = PinkNoise(len(CAP), RATE, rng)
-        mixing = np.array([blob(CAP, [site], 0.04) for site in CAP])
-        mixing *= BACKGROUND / np.linalg.norm(mixing, axis=0)
+        mixing = spread(CAP, 0.04, BACKGROUND)
         late, early = P300 * blob(CAP, ["Pz"], 0.06), -VISUAL * blob(CAP, ["Oz"], 0.05)
         onsets = _PAUSE / 2 + _FLASH * np.arange(12 * _REPEATS)
         age = np.arange(round((onsets[-1] + _PAUSE / 2) * RATE))[:, None] / RATE - onsets

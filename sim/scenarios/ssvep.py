@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sim.scenarios._parts.base import Scenario, Truth
-from sim.scenarios._parts.eeg import PinkNoise, blob, cap_info
+from sim.scenarios._parts.eeg import PinkNoise, blob, cap_info, spread
 from streamer.chunk import Floats
 
 RATE = 250
@@ -28,8 +28,7 @@ class Ssvep(Scenario):
     def blocks(self) -> Iterator[tuple[Floats, list[Truth]]]:
         rng = np.random.default_rng(self.seed)
         noise = PinkNoise(len(CAP), RATE, rng)
-        mixing = np.array([blob(CAP, [site], 0.03) for site in CAP])
-        mixing *= BACKGROUND / np.linalg.norm(mixing, axis=0)
+        mixing = spread(CAP, 0.03, BACKGROUND)
         fields = [
             RESPONSE * blob(CAP, ["Oz"], 0.04),
             ALPHA * blob(CAP, ["Pz"], 0.06),

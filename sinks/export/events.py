@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from streamer.errors import NeurotideError
+from streamer.errors import NeurotideError, refuse_to_replace
 from streamer.result import Array
 
 if TYPE_CHECKING:
@@ -38,8 +38,7 @@ def export_events(
     """
     import xarray as xr
 
-    if path.exists():
-        raise NeurotideError(f"{path} exists, and is kept. Choose another name, or remove it.")
+    refuse_to_replace(path)
     if not results.is_file():
         raise NeurotideError(f"There is no file {results}. Give a .nc file that neurotide wrote.")
     try:

@@ -25,7 +25,7 @@ from sinks.results.survey import Survey
 from sinks.wire import STATUS
 from streamer.channels.description import Description
 from streamer.chunk import Chunk
-from streamer.errors import NeurotideError, WriteError, log, no_room
+from streamer.errors import NeurotideError, WriteError, log, no_room, refuse_to_replace
 from streamer.result import Array, Result, Schema, Variable
 from streamer.sink import Sink, Summaries, stored
 
@@ -52,8 +52,7 @@ class ResultsFile(Sink):
     """
 
     def __init__(self, path: Path, attrs: Mapping[str, str] | None = None) -> None:
-        if path.exists():
-            raise NeurotideError(f"{path} exists, and is kept. Choose another name, or remove it.")
+        refuse_to_replace(path)
         self._first = self.path = path
         self._attrs = dict(attrs or {})
         self._lock = threading.Lock()  # for the rows; never held while the disk is busy

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from neurotide.console import say
-from streamer.errors import NeurotideError, listed, log
+from streamer.errors import NeurotideError, listed, log, refuse_to_replace
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,8 +53,7 @@ def nifti(
     over = re.sub(r"[^\w.-]", "_", "-over-".join(contrast or ()))
     stem = "-".join(part for part in (results.stem, step, band, "latest" * latest, over) if part)
     output = output or results.parent / f"{stem}.nii.gz"
-    if output.exists():
-        raise NeurotideError(f"{output} exists, and is kept. Choose another name, or remove it.")
+    refuse_to_replace(output)
     try:
         output.parent.mkdir(parents=True, exist_ok=True)
         image.to_filename(output)

@@ -141,7 +141,7 @@ def run(
             source, duration = Sender.simulated(simulate, steps, duration), None
         if device:
             link, own = boards.link_to(device, board_option, board_command, **ports), flags.parse()
-            source = Device(link, rate=own.rate)
+            source, duration = Device(link, rate=own.rate, duration=duration), None
             corrections = {source.source_id: own}
         curve.use(keys)
         default = DEFAULT_ADDRESS.replace("127.0.0.1", "0.0.0.0") if network else DEFAULT_ADDRESS

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, Typer
 
 from neurotide.console import say
-from streamer.errors import NeurotideError
+from streamer.errors import NeurotideError, refuse_to_replace
 
 if TYPE_CHECKING:
     from processors.emsica.model import Model
@@ -122,8 +122,7 @@ def export(
 
 
 def _check_new(output: Path) -> None:
-    if output.exists():
-        raise NeurotideError(f"{output} exists, and is kept. Choose another name, or remove it.")
+    refuse_to_replace(output)
 
 
 def _save(model: "Model", output: Path) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from neurotide.console import say
-from streamer.errors import NeurotideError
+from streamer.errors import NeurotideError, refuse_to_replace
 
 
 def head(
@@ -28,8 +28,7 @@ def head(
     """Make a subject's own head model, for the `head` setting of a step."""
     if not output.name.endswith((".fif", ".fif.gz")):
         raise NeurotideError(f"Head models are saved as FIF. End the name {output} with -fwd.fif.")
-    if output.exists():
-        raise NeurotideError(f"{output} exists, and is kept. Choose another name, or remove it.")
+    refuse_to_replace(output)
     from processors.head.subject import make_forward
     from sim.files import read
 

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from neurotide.commands.corrections import Flags, with_flags
 from neurotide.commands.options import MarkerDelay
 from neurotide.console import check_positive, say
-from streamer.errors import NeurotideError
+from streamer.errors import NeurotideError, refuse_to_replace
 
 
 @with_flags
@@ -73,8 +73,7 @@ def train(
 ) -> None:
     """Fit a decoder, score it, and save it for the decode step."""
     check_positive(window=window)
-    if output and output.exists():
-        raise NeurotideError(f"{output} exists, and is kept. Choose another name, or remove it.")
+    refuse_to_replace(output)
     if len({file.resolve() for file in files}) < len(files):
         raise NeurotideError("A recording is named twice, which would inflate the score. Drop one.")
     settings: dict[str, Any] = {"events": _events(event) if event else None, "trigger": trigger}

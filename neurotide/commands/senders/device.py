@@ -52,11 +52,15 @@ def device(
     liblsl.load(network)
     named = {"serial_port": serial_port, "mac_address": mac_address, "ip_address": ip_address}
     link, stop = link_to(board, board_option, board_command, **named), threading.Event()
-    with steady_output(), Device(link, name, rate) as sender, stop_on_interrupt(stop, lambda: True):
+    with (
+        steady_output(),
+        Device(link, name, rate, duration) as sender,
+        stop_on_interrupt(stop, lambda: True),
+    ):
         for own, *_ in sender.streams:
             say(f"Sending '{own.name}' ({len(own)} channels at {own.rate:g} Hz).")
         say("Ctrl-C stops.")
-        sender.play(stop, duration)
+        sender.play(stop)
         stop.wait(_LINGER * sender.is_heard)
         say(f"Sent {sender.sent:,} samples.")
 

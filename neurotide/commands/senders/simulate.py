@@ -19,7 +19,7 @@ from neurotide.commands.options import (
 )
 from neurotide.commands.senders.replay import send
 from neurotide.console import check_positive, say
-from streamer.errors import NeurotideError
+from streamer.errors import NeurotideError, refuse_to_replace
 
 _FILE_SECONDS, _SNR = 60.0, 3.0
 
@@ -54,8 +54,7 @@ def simulate(
         raise NeurotideError(
             "--like and --fault are for a stream. Leave them out, or leave out -o."
         )
-    if output and output.exists():
-        raise NeurotideError(f"{output} exists, and is kept. Choose another name, or remove it.")
+    refuse_to_replace(output)
     if onto is None and snr is not None:
         raise NeurotideError(
             "--snr is that of added spikes. Give --onto FILE too, or leave it out."

@@ -31,6 +31,12 @@ def blob(labels: Sequence[str], centres: Sequence[str], width: float) -> Floats:
     return np.exp(-0.5 * (offsets**2).sum(axis=2) / width**2).max(axis=1)
 
 
+def spread(labels: Sequence[str], width: float, size: float) -> Floats:
+    """(source, channel): a `blob` under each electrode. Unit noise gets this `size` at each."""
+    mixing = np.array([blob(labels, [site], width) for site in labels])
+    return mixing * (size / np.linalg.norm(mixing, axis=0))
+
+
 class PinkNoise:
     """Independent signals of unit variance, whose power falls as 1/f from 0.3 Hz on."""
 

@@ -60,7 +60,7 @@ def test_a_real_file_is_played_as_it_is_read_and_its_gaps_are_exact(data, tmp_pa
 def test_a_board_that_falls_silent_is_tried_again_and_released(monkeypatch, caplog):
     monkeypatch.setattr(device, "_SILENCE", 0.3)
     link, stamps = link_to("synthetic", [], []), []
-    with device.Device(link) as sender:
+    with device.Device(link, duration=1.5) as sender:
         push, first = sender._push, link._shim
 
         def pushed(preset, data, times):
@@ -70,7 +70,7 @@ def test_a_board_that_falls_silent_is_tried_again_and_released(monkeypatch, capl
             stamps.extend([] if preset else times)
 
         sender._push = pushed
-        sender.play(threading.Event(), 1.5)
+        sender.play(threading.Event())
     steps = np.diff(stamps) * 250
     assert "Trying it again" in caplog.text and (steps > 1.01).sum() == 1 and steps.max() > 70
     assert steps.sum() == pytest.approx(374) and not first.is_prepared()
