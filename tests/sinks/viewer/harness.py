@@ -60,8 +60,12 @@ class Rig:
         """Report this status, and wait until the window has drawn all that was sent."""
         self._reports += 1
         self.publisher.report({"state": "running", "report": self._reports, **status})
-        window = self.window
-        wait_until(lambda: window.tick() or window.feed.status.get("report") == self._reports)
+
+        def arrived():  # with no drawing: a scale that was fitted to a part would stay
+            self.window.feed.read()
+            return self.window.feed.status.get("report") == self._reports
+
+        wait_until(arrived)
         self.draw()
 
     def draw(self):

@@ -54,8 +54,7 @@ def test_absurd_values_leave_the_others_visible_and_the_scale_recovers():
     data[300:900, 1] *= 1e12
     with viewing(PASS, make_raw(data, RATE)) as rig:
         rig.play(9)
-        # A scale stays while it is near enough, so it is 70 or 100 µV.
-        assert all(0.38 < swing < 0.6 for swing in swings(rig)[[0, 2]])
+        np.testing.assert_allclose(swings(rig)[[0, 2]], 40 / 70, rtol=0.05)
         x, y = drawn(rig, pen=2)
         assert np.abs(y - 1).max() < 0.5
         assert not ((x > -6.95) & (x < -6.55)).any()
@@ -65,7 +64,7 @@ def test_absurd_values_leave_the_others_visible_and_the_scale_recovers():
         rows = {"data": np.array([[0, 1e27, 0], [0, np.inf, 0]]), "bad": np.zeros((2, 3), bool)}
         rig.publisher.write(SIGNAL, Result(np.array([24, 24.01]), rows), 0)
         rig.settle()
-        assert all(0.38 < swing < 0.6 for swing in swings(rig))
+        np.testing.assert_allclose(swings(rig), 40 / 70, rtol=0.05)
         assert "off scale" not in rig.window.traces.note.text()
 
 
@@ -108,7 +107,7 @@ def test_the_scale_and_span_controls():
         assert not controls.automatic.isChecked()
         controls.automatic.trigger()
         rig.draw()
-        assert 1 / 1.6 < swings(rig) / before < 1.6  # a scale stays while it is near enough
+        np.testing.assert_allclose(swings(rig), before, rtol=0.05)
 
 
 def test_many_channels_scroll_and_can_be_chosen():
