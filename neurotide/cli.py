@@ -11,6 +11,7 @@ import typer
 import neurotide
 from neurotide.commands import doctor
 from neurotide.commands.files import analyze, delay, export, info, nifti, report, review
+from neurotide.commands.live import app as window
 from neurotide.commands.live import demo, display, keys, run, streams, view
 from neurotide.commands.models import emsica, head, train
 from neurotide.commands.senders import device, replay, simulate
@@ -26,6 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
+    window.app,
     demo.demo,
     streams.streams,
     run.run,
@@ -63,6 +65,12 @@ def _options(
     ] = False,
 ) -> None:
     pass
+
+
+def open_window() -> None:
+    """`neurotide-app`, which opens no console."""
+    sys.argv.insert(1, "app")
+    main()
 
 
 def main() -> None:

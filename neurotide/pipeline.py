@@ -47,6 +47,16 @@ def entries(pipeline: Pipeline) -> list[Any]:
     return found
 
 
+def summary(pipeline: str) -> str:
+    """The first sentence of the comment at the top of a preset or a file, if it has one."""
+    try:
+        comment = re.match(r"(?:#.*\n)*", decode_text(_locate(pipeline)))
+    except NeurotideError:
+        return ""
+    words = comment[0].replace("#", " ").split() if comment else []
+    return re.split(r"(?<=\.) ", " ".join(words))[0][:300]
+
+
 def _locate(name: str) -> Path:
     if name.casefold() in presets():
         return PRESETS / f"{name.casefold()}.toml"
@@ -86,24 +96,28 @@ def _lower(table: Mapping[Any, Any]) -> dict[str, Any]:
     return lowered
 
 
-def _build(entry: Any, number: int) -> AnyStep:
-    if isinstance(entry, Step | SignalStep):
-        return entry
-    settings = _lower(entry) if isinstance(entry, Mapping) else {}
-    use = settings.pop("use", None)
+def kind_of(entry: Any, number: int) -> type[AnyStep]:
+    use = _lower(entry).get("use") if isinstance(entry, Mapping) else None
     if not isinstance(use, str):
         raise NeurotideError(
             f'Step {number} does not say what it is. Add a line like use = "bands".'
         )
-    kind = step_class(use)
+    return step_class(use)
+
+
+def _build(entry: Any, number: int) -> AnyStep:
+    if isinstance(entry, Step | SignalStep):
+        return entry
+    kind, settings = kind_of(entry, number), _lower(entry)
+    use = settings.pop("use")
     fields = {field.name: field for field in dataclasses.fields(kind) if field.init}
     for key, value in settings.items():
         if key not in fields:
             raise NeurotideError(f"Step '{use}' has no setting '{key}'. {suggest(key, fields)}")
         settings[key] = _plain(value, f"Step '{use}': `{key}`")
-        choices = _choices(fields[key].type)
-        if choices and isinstance(value, str):
-            settings[key] = next((c for c in choices if c.casefold() == value.casefold()), value)
+        words = choices(fields[key].type)
+        if words and isinstance(value, str):
+            settings[key] = next((c for c in words if c.casefold() == value.casefold()), value)
     try:
         return msgspec.convert(settings, kind)
     except msgspec.ValidationError as error:
@@ -125,7 +139,7 @@ def _plain(value: Any, where: str) -> Any:
     return value
 
 
-def _choices(annotation: Any) -> list[str]:
+def choices(annotation: Any) -> list[str]:
     """The words that a setting allows."""
     kind = msgspec.inspect.type_info(annotation)
     literals = [
@@ -155,8 +169,8 @@ def _explain(error: str, settings: Mapping[str, Any], fields: Mapping[str, Any])
         return f"{error}."
     complaint, key = found[1], found[2]
     value = settings[key]
-    if complaint.startswith("Invalid enum") and (choices := _choices(fields[key].type)):
-        return f"`{key}` cannot be {value!r}. {suggest(str(value), choices)}"
+    if complaint.startswith("Invalid enum") and (words := choices(fields[key].type)):
+        return f"`{key}` cannot be {value!r}. {suggest(str(value), words)}"
     expected = re.sub(
         r" \| null| \| |\b(?:float|int|str|bool|array|object)\b",
         lambda word: _WORDS[word[0]],

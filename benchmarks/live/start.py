@@ -11,6 +11,7 @@ import numpy as np
 import zmq
 
 from benchmarks._common import SCRATCH, best_time, table
+from neurotide.app.set_up import SetUp, save
 from sim.scenarios._parts.eeg import CAP_32
 from streamer.lsl import liblsl
 
@@ -32,6 +33,21 @@ def first_result(scenario):
     if not came:
         sys.exit(f"`demo {scenario}` gave no result")
     return time.perf_counter() - began
+
+
+_WATCHED = """
+import os, sys, threading, time
+def watch():
+    while not any(window.isExposed() for window in windows()):
+        time.sleep(0.01)
+    os._exit(0)
+def windows():
+    gui = getattr(sys.modules.get("PySide6.QtGui"), "QGuiApplication", None)
+    return gui.topLevelWindows() if gui and "sinks.viewer.launch" in sys.modules else []
+threading.Thread(target=watch, daemon=True).start()
+from neurotide.cli import open_window
+open_window()
+"""
 
 
 def first_sample():
@@ -63,6 +79,10 @@ def main():
         "Python imports NumPy": until_exit(sys.executable, "-c", "import numpy"),
         "`neurotide --help`": until_exit(*COMMAND, "--help"),
     }
+    os.environ |= {"NEUROTIDE_APP": str(SCRATCH), "QT_QPA_PLATFORM": "offscreen"}
+    saved = SetUp(kind="simulate", sources={"simulate": "bands"}, participant="01")
+    save(saved, SCRATCH / "set-up.json")
+    times["the window of `app`, with a saved set-up"] = until_exit(sys.executable, "-c", _WATCHED)
     for scenario in ("bands", "all"):
         first_result(scenario)
         times[f"first result of `demo {scenario}`"] = first_result(scenario)

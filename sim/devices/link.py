@@ -1,6 +1,7 @@
 """A session with one board, and why there may be none."""
 
 import contextlib
+import errno
 import os
 import sys
 from codecs import BOM_UTF8
@@ -139,3 +140,11 @@ def _check_port(port: str) -> None:
             f"You may not open {port}. Join its group, as with `sudo usermod -aG dialout $USER`, "
             "and log in again."
         )
+    import fcntl
+
+    try:  # BrainFlow would share the port, and each program would get a part of the bytes
+        with os.fdopen(os.open(port, os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK), "rb", 0) as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EBUSY, errno.EAGAIN):
+            raise NeurotideError(f"{port} is busy. Close the program that uses it.") from None

@@ -8,7 +8,6 @@ from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication, QWidget
 
 from sinks.viewer import style
-from sinks.viewer.window.main import Window
 
 _SCREEN_SHARE = 0.95  # the most that a new window takes, which leaves room for its frame
 
@@ -28,6 +27,8 @@ def application() -> QApplication:
 
 def show(address: str) -> None:
     """The viewer of a running pipeline."""
+    from sinks.viewer.window.main import Window
+
     run(lambda: Window(address))
 
 

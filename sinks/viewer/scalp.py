@@ -119,7 +119,10 @@ class ScalpMap(QWidget):
             painter.setPen(QColor(style.INK))
             line = self.fontMetrics().height()
             above = QRectF(0, centre.y() - 1.14 * radius - line, self.width(), line)
-            painter.drawText(above, Qt.AlignmentFlag.AlignCenter, self.title)
+            title = self.fontMetrics().elidedText(
+                self.title, Qt.TextElideMode.ElideRight, self.width()
+            )
+            painter.drawText(above, Qt.AlignmentFlag.AlignCenter, title)
             painter.translate(centre)
             self._paint_head(painter, radius)
             if self.scalp.labels:

@@ -54,6 +54,7 @@ class Engine:
         self._timeline = timeline
         self._ticker, self._marker_delay = Ticker(description, marker_delay), marker_delay
         self._opening: list[Chunk] | None = []
+        self.markers, self.last_marker = 0, ""
 
         self._marking = {node.name for node in self.nodes if "marker" in node.schema.variables}
         self._made: deque[tuple[float, str]] = deque(maxlen=64)
@@ -201,6 +202,8 @@ class Engine:
             result = Result(time, result.values)
         for sink in sinks or self._sinks:
             sink.write(name, result, newest)
+        if name == "markers":
+            self._count(result)
         if name in self._marking and len(result.time):
             marked = result.values["marker"] != ""
             if marked.any():
@@ -209,6 +212,11 @@ class Engine:
                 for sink in self._sinks:
                     sink.write("markers", markers, newest)
                     sink.mark(markers)
+                self._count(markers)
+
+    def _count(self, markers: Result) -> None:
+        self.markers += len(markers.time)
+        self.last_marker = str(markers.values["label"][-1])[:200]
 
     def _overrun(self, gap: Gap) -> None:
         why = "the run ended before it caught up" if self._ending else "it cannot keep up"

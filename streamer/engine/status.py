@@ -55,6 +55,8 @@ class Monitor(logging.Handler):
             "measured_rate": streams[0]["measured_rate"] if streams else 0.0,
             "jitter": streams[0]["jitter"] if streams else 0.0,
             "bad_samples": engine.bad_samples if engine else 0,
+            "markers": engine.markers if engine else 0,
+            "last_marker": engine.last_marker if engine else "",
             "latency": statistics.median(latencies) if latencies else None,
             "streams": streams,
             "steps": self._steps(engine, first.newest) if engine and first else {},

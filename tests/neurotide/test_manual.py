@@ -32,7 +32,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.DOTALL | re.MULTILINE)
 # These need another machine, a subject's anatomy or a person. Tests of their own run their like.
 ONLY_PARSED = ("--network", "--scheduler", "view", "head", "transfer", "train", "bci-subject")
-ONLY_PARSED += ("review", "--serial-port")
+ONLY_PARSED += ("review", "--serial-port", "app")
 PLACEHOLDERS = r"\b(NAME|MyAmplifier|EEG|EMG)\b"
 MARKER_PLACEHOLDERS = r"\b(EVENTS|Events|MyMarkers|MyCues)\b"
 

@@ -20,10 +20,11 @@ from streamer.result import Array
 from streamer.sink import SIGNAL
 
 _FRAME_MS = 25
-_STARTING = (
-    "The pipeline is looking for its stream, and setting up its steps.\n\n"
-    "The first time, kernels and head models can take a minute."
-)
+_BEFORE_RESULTS = {
+    "starting": "The pipeline is looking for its stream, and setting up its steps.\n\n"
+    "The first time, kernels and head models take a while.",
+    "stopped": "The pipeline has stopped before it gave results.",
+}
 _SIZE = (1440, 860)
 # What a message raises when it is in the wire format, but is not what its topic should carry.
 _NONSENSE = (ArithmeticError, LookupError, TypeError, ValueError)
@@ -32,7 +33,7 @@ _NONSENSE = (ArithmeticError, LookupError, TypeError, ValueError)
 class Window(QMainWindow):
     """Shows the pipeline at `address`. `view`, `traces` and `tabs` are None until one is heard."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, waiting_text: str = "") -> None:
         super().__init__()
         self.feed = Feed(address)
         self.view: View | None = None
@@ -43,11 +44,13 @@ class Window(QMainWindow):
         self.setStatusBar(self.status)
         self.setWindowTitle(f"neurotide: {self.feed.address}")
         self._waiting = waiting = style.label(
-            f"Waiting for a pipeline at {self.feed.address}\n\n"
+            waiting_text
+            or f"Waiting for a pipeline at {self.feed.address}\n\n"
             "Start one with:  neurotide run PIPELINE --stream NAME\n"
             "If it publishes elsewhere:  neurotide view ADDRESS"
         )
         waiting.setStyleSheet("font-size: 13pt")
+        waiting.setWordWrap(True)
         waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.setCentralWidget(waiting)
         self.resize(*_SIZE)
@@ -64,8 +67,8 @@ class Window(QMainWindow):
         paused = self.controls.pause.isChecked()
         fresh = not paused and self._take()
         self.status.follow(self.feed, paused)
-        if self._run is None and self.feed.status.get("state") == "starting":
-            self._waiting.setText(_STARTING)
+        if self._run is None and (text := _BEFORE_RESULTS.get(str(self.feed.status.get("state")))):
+            self._waiting.setText(text)
         if self.view and self.traces and self.tabs:
             if changed := self._changes != self.view.changes:
                 self._changes = self.view.changes

@@ -70,21 +70,21 @@ class StatusBar(QStatusBar):
         elif state != "stopped" and silent > _SILENT:
             state = f"no word from the pipeline for {silent:.0f} s"
         running = state == "running"
-        _set(
+        set_text(
             self.state,
             f"view paused, {state}" if paused else state,
             heard and (paused or not running),
         )
         rate = report.measured_rate if running else None
-        _set(self.rate, f"rate {rate:.2f} Hz" if rate else "rate –")
+        set_text(self.rate, f"rate {rate:.2f} Hz" if rate else "rate –")
         gaps = f" in {_count(report.gaps, 'gap')}" if report.gaps else ""
         sent = report.received + report.lost
         loss = f"lost {report.lost:,} of {sent:,} samples{gaps}" if sent else "lost –"
-        _set(self.loss, loss, bool(report.lost or gaps))
+        set_text(self.loss, loss, bool(report.lost or gaps))
         # A replay faster than real time stamps its samples in the future.
         latency = report.latency if running and report.latency is not None else -1
-        _set(self.latency, f"latency {1e3 * latency:.1f} ms" if latency >= 0 else "latency –")
-        _set(self.trouble, "  ·  ".join(_troubles(report, feed)), True)
+        set_text(self.latency, f"latency {1e3 * latency:.1f} ms" if latency >= 0 else "latency –")
+        set_text(self.trouble, "  ·  ".join(_troubles(report, feed)), True)
         self._tell([feed.problem] * bool(feed.problem) + report.warnings, report)
 
     def _tell(self, warnings: list[str], report: Report) -> None:
@@ -102,7 +102,7 @@ class StatusBar(QStatusBar):
             text = self._notice
         elif failures:
             text = failures[0]
-        _set(self.message, " ".join(text.split()))
+        set_text(self.message, " ".join(text.split()))
         self.message.setToolTip("".join(f"<p>{style.plain(n)}</p>" for n in failures + warnings))
 
 
@@ -126,7 +126,7 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def _set(label: QLabel, text: str, alarm: bool = False) -> None:
+def set_text(label: QLabel, text: str, alarm: bool = False) -> None:
     label.setText(text[:500])
     sheet = f"color: {style.ALARM}; font-weight: bold" if alarm else ""
     if label.styleSheet() != sheet:

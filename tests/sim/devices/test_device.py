@@ -80,6 +80,10 @@ def test_a_board_that_falls_silent_is_tried_again_and_released(monkeypatch, capl
 def test_a_port_with_no_board_behind_it(monkeypatch):
     ends = os.openpty()
     link = link_to("cyton", [], [], serial_port=os.ttyname(ends[1]))
+    fcntl = pytest.importorskip("fcntl")
+    fcntl.flock(ends[1], fcntl.LOCK_EX)
+    with pytest.raises(NeurotideError, match="is busy"):
+        link.open()
     monkeypatch.setattr(os, "access", lambda *_: False)
     with pytest.raises(NeurotideError, match="dialout"):
         link.open()

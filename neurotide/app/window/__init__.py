@@ -1,0 +1,1 @@
+"""The window, and a page for each stage."""
