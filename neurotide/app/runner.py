@@ -3,6 +3,7 @@
 import _thread
 import json
 import os
+import runpy
 import signal
 import sys
 import threading
@@ -11,7 +12,6 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from neurotide import cli
 from neurotide.app.job import Job, lock
 from streamer import children
 from streamer.errors import NeurotideError
@@ -92,7 +92,7 @@ def main(folder: Path) -> None:
             if ticket.tied:
                 pipe = children.pipe_from_parent()
                 threading.Thread(target=_follow_window, args=(pipe,), daemon=True).start()
-            cli.main()
+            runpy.run_module("neurotide", run_name="__main__")
         except NeurotideError as error:
             print(f"error: {error}")
         except KeyboardInterrupt:
