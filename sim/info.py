@@ -24,7 +24,8 @@ def describe(info: mne.Info, name: str) -> Description:
     )
     renamed = dict(zip(info.ch_names, labels, strict=True))
     sensors = info.copy()
-    sensors.rename_channels({a: b for a, b in renamed.items() if a != b}, verbose="error")
+    if changed := {a: b for a, b in renamed.items() if a != b}:
+        sensors.rename_channels(changed, verbose="error")
     bads = frozenset(renamed[label] for label in info["bads"])
     rate = float(info["sfreq"])
     return Description(name, rate, labels, types, units, positions_in(sensors), bads, sensors)

@@ -93,6 +93,8 @@ class Recording:
 
     def read(self, start: int, stop: int) -> Floats:
         """(sample, channel) in SI units."""
+        if self._raw.preload:  # `get_data` would copy it once more
+            return np.array(self._raw._data[:, start:stop].T, np.float64, order="C")
         try:
             with ONE_READER:
                 block = self._raw.get_data(start=start, stop=stop, verbose="error")

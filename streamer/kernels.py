@@ -17,6 +17,11 @@ from numpy.typing import DTypeLike, NDArray
 from streamer.chunk import Floats
 from streamer.errors import log, no_room
 
+# Kernels that allocate nothing and take no slices compile in a fraction of the time.
+kernel = njit(
+    cache=True, nogil=True, fastmath={"contract"}, error_model="numpy", no_cfunc_wrapper=True
+)
+
 _compiled: set[np.dtype[Any]] = set()
 _save = Cache.save_overload
 

@@ -1,10 +1,11 @@
 """From wavelet energy to skeletons and band intensities: equations 4 and 5 of the paper."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from processors.bands.transform import Singles
+from processors.simd import WIDE, if_over, larger, load_first, spread, store
+from streamer.kernels import kernel
 
 Codes = NDArray[np.int8]
 
@@ -14,74 +15,80 @@ FLOOR = 1e-4  # of the strongest maximum; weaker ones do not count
 NO_BAND = -1
 
 
-@njit(cache=True)
-def dominance(
-    energy: Singles, freqs: Singles, members: Singles
-) -> tuple[Singles, Singles, Codes, Codes]:
-    """Skeletons, intensities, and the dominant and leading band.
+class Dominance:
+    """`members` (frequency, band) is 1 where a frequency lies in a band."""
 
-    `energy` is (frame, frequency, channel), and `members` (frequency, band) is 1 where a frequency
-    lies in a band. The results are (frame, channel, rank) in Hz, NaN for a missing skeleton;
-    (frame, channel, band); and two of (frame, channel), indices of bands or `NO_BAND`.
-    """
-    frames, count, width = energy.shape
-    bands = members.shape[1]
-    skeleton = np.full((frames, width, 3), np.nan, np.float32)
-    intensity = np.empty((frames, width, bands), np.float32)
-    dominant = np.empty((frames, width), np.int8)
-    leading = np.empty((frames, width), np.int8)
-    peaks, places = np.empty((3, width), np.float32), np.empty((3, width), np.int32)
-    for frame in range(frames):
-        peaks[:] = 0
-        places[:] = 0
-        for f in range(1, count - 1):
-            _rank(energy[frame, f - 1], energy[frame, f], energy[frame, f + 1], np.int32(f),
-                  peaks[0], peaks[1], peaks[2], places[0], places[1], places[2])  # fmt: skip
-        for c in range(width):
-            found = 0
-            for rank in range(3):
-                if peaks[rank, c] > 0 and peaks[rank, c] >= FLOOR * peaks[0, c]:
-                    skeleton[frame, c, rank] = freqs[places[rank, c]]
-                    found += 1
-            first = np.float32(WEIGHTS[0] * (found > 0))
-            second = np.float32(WEIGHTS[1] * (found > 1))
-            third = np.float32(WEIGHTS[2] * (found > 2))
-            scale = np.float32(1) / max(first + second + third, np.float32(1))
-            one, two, three = (
-                np.uint32(places[0, c]),
-                np.uint32(places[1, c]),
-                np.uint32(places[2, c]),
-            )
-            best, most = NO_BAND, np.float32(0)
-            for band in range(bands):
-                share = scale * (
-                    first * members[one, band]
-                    + second * members[two, band]
-                    + third * members[three, band]
-                )
-                intensity[frame, c, band] = share
-                best = band if share > most else best
-                most = max(share, most)
-            leading[frame, c] = best
-            dominant[frame, c] = best if most > DOMINANCE else NO_BAND
-    return skeleton, intensity, dominant, leading
+    def __init__(self, freqs: Singles, members: Singles) -> None:
+        # The lowest frequency has no maximum, so its row stands for a missing skeleton.
+        self._freqs, self._bands = np.append(np.float32(np.nan), freqs[1:]), members.shape[1]
+        self._members = np.pad(members[1:], ((1, 0), (0, 0)))
+        weights = np.tril([WEIGHTS] * 4, -1).astype(np.float32)
+        scales = np.float32(1) / np.maximum(weights.sum(axis=1), 1)
+        self._weights = np.column_stack([weights, scales])  # by the number of skeletons
+        self._best = np.empty((3, WIDE), np.float32)
+
+    def __call__(self, energy: Singles) -> tuple[Singles, Singles, Codes, Codes]:
+        """Skeletons, intensities, and the dominant and leading band.
+
+        `energy` is (frame, frequency, channel). The results are (frame, channel, rank) in Hz, NaN
+        for a missing skeleton; (frame, channel, band); and two of (frame, channel), indices of
+        bands or `NO_BAND`.
+        """
+        frames, _, width = energy.shape
+        out = (
+            np.empty((frames, width, 3), np.float32),
+            np.empty((frames, width, self._bands), np.float32),
+            np.empty((frames, width), np.int8),
+            np.empty((frames, width), np.int8),
+        )
+        _rank(energy, self._freqs, self._members, self._weights, self._best, *out)
+        return out
 
 
-@njit(cache=True)
+@kernel
 def _rank(
-    below: Singles, here: Singles, above: Singles, f: np.int32,
-    top: Singles, second: Singles, third: Singles,
-    at_top: NDArray[np.int32], at_second: NDArray[np.int32], at_third: NDArray[np.int32],
+    energy: Singles, freqs: Singles, members: Singles, weights: Singles, best: Singles,
+    skeleton: Singles, intensity: Singles, dominant: Codes, leading: Codes,
 ) -> None:  # fmt: skip
-    """Sort one frequency's maxima into each channel's best three. It has no branch, for SIMD."""
-    for c in range(len(here)):
-        # Two neighbours can round to one value; that must not hide their peak.
-        value = here[c] if (here[c] > below[c]) & (here[c] >= above[c]) else np.float32(0)
-        one, two, three = top[c], second[c], third[c]
-        at_one, at_two, at_three = at_top[c], at_second[c], at_third[c]
-        at_third[c] = at_two if value > two else (f if value > three else at_three)
-        at_second[c] = at_one if value > one else (f if value > two else at_two)
-        at_top[c] = f if value > one else at_one
-        third[c] = two if value > two else (value if value > three else three)
-        second[c] = one if value > one else (value if value > two else two)
-        top[c] = value if value > one else one
+    zero = spread(np.float32(0))
+    for frame in range(energy.shape[0]):
+        for first in range(0, energy.shape[2], WIDE):
+            lanes = energy.shape[2] - first
+            one = two = three = at_one = at_two = at_three = zero
+            here = load_first(energy, (frame, 0, first), lanes)
+            above = load_first(energy, (frame, 1, first), lanes)
+            for f in range(1, energy.shape[1] - 1):
+                below, here, above = here, above, load_first(energy, (frame, f + 1, first), lanes)
+                # Two neighbours can round to one value; that must not hide their peak.
+                peak = if_over(above, here, zero, if_over(here, below, here, zero))
+                at = spread(np.float32(f))
+                at_three = if_over(peak, two, at_two, if_over(peak, three, at, at_three))
+                at_two = if_over(peak, one, at_one, if_over(peak, two, at, at_two))
+                at_one = if_over(peak, one, at, at_one)
+                three = if_over(peak, two, two, larger(peak, three))
+                two = if_over(peak, one, one, larger(peak, two))
+                one = larger(peak, one)
+            least = spread(np.float32(FLOOR)) * one
+            store(best, (0, 0), at_one)
+            store(best, (1, 0), if_over(least, two, zero, at_two))
+            store(best, (2, 0), if_over(least, three, zero, at_three))
+
+            for lane in range(lanes if lanes < WIDE else WIDE):
+                c = np.uint64(first + lane)
+                i, j, k = (
+                    np.uint32(best[0, lane]),
+                    np.uint32(best[1, lane]),
+                    np.uint32(best[2, lane]),
+                )
+                skeleton[frame, c, 0], skeleton[frame, c, 1] = freqs[i], freqs[j]
+                skeleton[frame, c, 2] = freqs[k]
+                n = np.uint32((i > 0) + (j > 0) + (k > 0))
+                wi, wj, wk, scale = weights[n, 0], weights[n, 1], weights[n, 2], weights[n, 3]
+                top, most = NO_BAND, np.float32(0)
+                for band in range(members.shape[1]):
+                    share = wi * members[i, band] + wj * members[j, band] + wk * members[k, band]
+                    intensity[frame, c, band] = share = scale * share
+                    top = band if share > most else top
+                    most = share if share > most else most
+                leading[frame, c] = top
+                dominant[frame, c] = top if most > DOMINANCE else NO_BAND

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from processors.bands.flatten import Flattener
-from processors.bands.skeletons import dominance
+from processors.bands.skeletons import Dominance
 from processors.bands.transform import Indices, Singles, Transform
 from processors.bands.wavelets import LOOK_AHEAD
 from processors.spectra.bands import BANDS, edges_of
@@ -57,8 +57,8 @@ class Bands(Step):
             )
         freqs = self._grid(signal.rate)
         members = (edges[:, 0] <= freqs[:, None]) & (freqs[:, None] < edges[:, 1])
-        self._freqs, self._members = freqs.astype(np.float32), members.astype(np.float32)
-        self._transform = Transform(freqs, signal.rate, len(signal), self.mode == "exact")
+        self._dominance = Dominance(freqs.astype(np.float32), members.astype(np.float32))
+        self._transform = Transform(freqs, signal.rate, self._picks, self.mode == "exact")
         self._sample_rate, self._hop = signal.rate, signal.rate / self.rate
 
         # A frame depends on the samples from `_behind` before its instant to `_ahead` after it.
@@ -75,9 +75,7 @@ class Bands(Step):
         self._first = self._next = 0
         self.delay = self._transform.wait / signal.rate
 
-        none = np.empty(0, np.int64)
-        energy = self._transform.push(np.empty((0, 1)), none, self._picks)  # compiles
-        dominance(energy, self._freqs, self._members)
+        self._dominance(self._transform.coast(0, np.empty(0, np.int64), 0))  # compiles
         return self._schema(signal, freqs)
 
     def process(self, chunk: Chunk) -> Result | None:
@@ -93,7 +91,7 @@ class Bands(Step):
             ]
         wait = self._transform.wait
         frames = self._frames_before(chunk.stop - wait)
-        energy = self._transform.push(chunk.data, frames + (wait - chunk.start), self._picks)
+        energy = self._transform.push(chunk.data, frames, wait - chunk.start)
         return self._result(frames, energy, chunk.stop)
 
     def cut(self) -> Result | None:
@@ -101,7 +99,7 @@ class Bands(Step):
         if self._transform.seen and wait:
             stop = self._first + self._transform.seen
             frames = self._frames_before(stop)
-            result = self._result(frames, self._transform.coast(wait, frames + wait - stop), stop)
+            result = self._result(frames, self._transform.coast(wait, frames, wait - stop), stop)
         self._transform.reset()
         self._bad_rows.clear()
         self._last_bad[:] = self._clean_from = _NEVER
@@ -120,12 +118,14 @@ class Bands(Step):
         if not len(frames):
             return None
         bad = self._touched(frames)
-        edge = (frames < self._first + self._behind) | (frames >= stop - self._ahead)
+        edge = frames < self._first + self._behind
+        if self._ahead:
+            edge |= frames >= stop - self._ahead
         values: dict[str, Array] = {"bad": bad, "edge": edge}
         if self._flatten:
             ages = (frames - self._first) / self._sample_rate
             energy, values["exponent"] = self._flatten(energy, bad & ~self._marked_bad, ages)
-        skeleton, intensity, dominant, leading = dominance(energy, self._freqs, self._members)
+        skeleton, intensity, dominant, leading = self._dominance(energy)
         if self._flatten and (waiting := np.isnan(values["exponent"])).any():
             intensity[waiting], values["bad"] = np.nan, bad | waiting
         values |= {

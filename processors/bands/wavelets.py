@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from streamer.chunk import Floats
+from streamer.result import Array
 
 SPLINE_ORDER = 6
 REACH = 4.0  # widths (σ = 1/f) at which a wavelet's tail is cut
@@ -60,9 +61,9 @@ def _kernels(freqs: Floats, rate: float, level: int, centre: int | None) -> NDAr
     """`centre` is the age of the wavelets' centre in samples; None for live wavelets."""
     step = 2**level
     spline = np.ones(1)
-    for k in range(level):
+    for zeros in (np.zeros(2**k) for k in range(level)):
         for _ in range(SPLINE_ORDER):
-            spline = (np.pad(spline, (0, 2**k)) + np.pad(spline, (2**k, 0))) / 2
+            spline = (np.append(spline, zeros) + np.append(zeros, spline)) / 2
     centres = LOOK_AHEAD * rate / freqs if centre is None else np.full(len(freqs), centre)
     taps = math.ceil((centres[0] + REACH * rate / freqs[0] - len(spline) / 2) / step) + 1
 
@@ -75,13 +76,14 @@ def _kernels(freqs: Floats, rate: float, level: int, centre: int | None) -> NDAr
     phases = min(step, PHASES)
     late = np.arange(phases) * (step / phases) + (step / phases - 1) / 2
     ages = np.arange(len(basis))[:, None, None] * stride + late[:, None]
-    envelope = _envelope((centres - ages) * freqs / rate, live=centre is None)
-    # ψ* at η = (centre − age) / s, times s^(-1/2) dt. Its two factors are cheap apart.
-    turn = -2j * np.pi * freqs / rate
-    carrier = np.exp(-turn * (ages[:, :1] - late[0])) * np.exp(turn * (centres - late[:, None]))
-    wavelets = envelope * carrier * (np.pi**-0.25 * np.sqrt(freqs) / rate)
-    fit = np.linalg.solve(basis.T @ basis, basis.T)
-    weights = np.tensordot(fit, wavelets, axes=1)  # (tap, phase, frequency), newest first
+    etas = (centres - ages).astype(np.float32) * (freqs / rate).astype(np.float32)
+    envelope = _envelope(etas, live=centre is None)
+    # ψ* at η = (centre − age) / s, times s^(-1/2) dt. Its factor for the phase can wait.
+    turn = 2 * np.pi * freqs / rate
+    angles, fit = turn * (ages[:, :1] - late[0]), np.linalg.inv(basis.T @ basis) @ basis.T
+    real, imaginary = (np.tensordot(fit, envelope * f(angles), axes=1) for f in (np.cos, np.sin))
+    weights = real + 1j * imaginary  # (tap, phase, frequency), newest first
+    weights *= np.exp(-1j * turn * (centres - late[:, None])) * np.pi**-0.25 * np.sqrt(freqs) / rate
 
     weights = _blind_to_drift(weights, np.abs(weights))
     # Summing by parts moves the kernels onto differences, where an offset costs no precision.
@@ -90,17 +92,17 @@ def _kernels(freqs: Floats, rate: float, level: int, centre: int | None) -> NDAr
     return np.ascontiguousarray(parts.transpose(1, 2, 0), dtype=np.float32)
 
 
-def _envelope(eta: Floats, live: bool) -> Floats:
+def _envelope(eta: Array, live: bool) -> Array:
     """exp(−η²/2). Live, it is taken smoothly to zero at the newest sample, and keeps its area."""
     if not live:
         return np.exp(-0.5 * eta**2)
 
-    def tapered(eta: Floats) -> Floats:
-        age = np.maximum(LOOK_AHEAD - eta, 0.0)
-        return np.exp(-0.5 * eta**2) * -np.expm1(-((age / _EDGE) ** 3))
+    def tapered(eta: Array) -> Array:
+        age = np.maximum(LOOK_AHEAD - eta, 0.0) / _EDGE
+        return np.exp(-0.5 * eta**2) * (1 - np.exp(-age * age * age))
 
     grid = np.linspace(-REACH, LOOK_AHEAD, 601)
-    return tapered(eta) * (math.sqrt(2 * np.pi) / np.trapezoid(tapered(grid), grid))
+    return tapered(eta) * float(math.sqrt(2 * np.pi) / np.trapezoid(tapered(grid), grid))
 
 
 def _blind_to_drift(weights: NDArray[np.complex128], envelope: Floats) -> NDArray[np.complex128]:

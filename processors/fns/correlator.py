@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from processors.fns.kernels import Indices, aligned, correlate, tabulate
-from processors.fns.simd import LANES
+from processors.simd import LANES
 from streamer.chunk import Floats, Mask
 
 WORKERS = min(os.cpu_count() or 1, 4)

@@ -21,7 +21,7 @@ import numpy as np
 from numba import njit, uint64
 from numpy.typing import NDArray
 
-from processors.fns.simd import LANES, larger, load, prefetch, spread, store
+from processors.simd import LANES, larger, load, prefetch, spread, store
 from streamer.chunk import Floats
 
 Indices = NDArray[np.int64]

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Mapping
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from streamer.sink import Sink, Summaries, stored
 
 FORMAT_VERSION = 1
 TIME_ATTRS = {"units": "s"}
+_BYTES = attrgetter("nbytes")
 
 
 def plain_attrs(attrs: Mapping[str, Any]) -> dict[str, str | int | float]:
@@ -90,7 +92,7 @@ class Rows:
             return 0
         piece = [result.time, *[values[name] for name in self._running]]
         self._pieces.append(piece)
-        return sum([array.nbytes + 128 for array in piece])
+        return sum(map(_BYTES, piece)) + 128 * len(piece)
 
     def take(self) -> dict[str, Array]:
         """`time` and each variable with rows, joined. Empty if there are no rows."""

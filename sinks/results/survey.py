@@ -9,7 +9,9 @@ from scipy import fft
 
 from sinks.wire import to_json
 from streamer.channels.description import Description
-from streamer.chunk import Chunk, join
+from streamer.chunk import Chunk, Floats
+from streamer.kernels import kernel
+from streamer.result import Array
 
 _SPECTRUM_EVERY = 4  # seconds; a sample of them is as good, and costs the steps less
 _MOST_SIZES = 512
@@ -22,7 +24,9 @@ class Survey:
     def __init__(self, description: Description) -> None:
         self._description, self._length = description, second_length(description.rate)
         self._queue: deque[Chunk] = deque()
-        self._held: list[Chunk] = []
+        self._held = self._stop = 0  # samples of the present second, and the index after them
+        self._sums = np.zeros((3, len(description)))
+        self._kept = np.zeros((self._length, len(description)), np.float32)
         self._window = np.hanning(self._length + 1)[:-1, None].astype(np.float32)
         self._power = np.zeros((self._length // 2 + 1, len(description)))
         self._flat, self._bad = np.zeros((2, len(description)))
@@ -40,13 +44,16 @@ class Survey:
             self._samples += len(chunk)
             if chunk.bad is not None:
                 self._bad += chunk.bad.sum(axis=0)
-            if self._held and self._held[-1].stop != chunk.start:
-                self._held = []
-            self._held.append(chunk)
-            while self._held and chunk.stop - self._held[0].start >= self._length:
-                whole = join(self._held)
-                self._second(whole.data[: self._length], whole.start)
-                self._held = [rest] if (rest := whole.rows(self._length, len(whole))) else []
+            if chunk.start != self._stop:
+                self._held = 0
+            data, at, self._stop = np.ascontiguousarray(chunk.data), 0, chunk.stop
+            while count := min(len(data) - at, self._length - self._held):
+                keeps = self._seconds % _SPECTRUM_EVERY == 0
+                _add(data, at, count, self._held, self._sums, self._kept, keeps)
+                at, self._held = at + count, self._held + count
+                if self._held == self._length:
+                    self._second(chunk.start + at - self._length)
+                    self._held = 0
 
     def dataset(self) -> xr.Dataset:
         self.digest()
@@ -82,10 +89,9 @@ class Survey:
             {"samples": self._samples, "channel_positions": to_json(signal.positions).decode()},
         )
 
-    def _second(self, data: np.ndarray, start: int) -> None:
-        data = data - data[0]  # so that an offset costs no precision, and a flat line is zero
-        mean = data.mean(axis=0)
-        size = np.sqrt(np.maximum(np.einsum("sc,sc->c", data, data) / len(data) - mean**2, 0))
+    def _second(self, start: int) -> None:
+        mean, square = self._sums[1:] / self._length
+        size = np.sqrt(np.maximum(square - mean**2, 0))
         self._flat += size == 0
         if self._seconds % self._stride == 0:
             self._sizes.append(size)
@@ -94,9 +100,31 @@ class Survey:
                 self._sizes, self._starts = self._sizes[::2], self._starts[::2]
                 self._stride *= 2
         if self._seconds % _SPECTRUM_EVERY == 0:
-            spectrum = fft.rfft((data - mean).astype(np.float32) * self._window, axis=0)
-            self._power += np.abs(spectrum).astype(float) ** 2
+            self._kept -= mean.astype(np.float32)
+            self._kept *= self._window
+            spectrum = fft.rfft(self._kept, axis=0)
+            self._power += np.square(np.abs(spectrum), dtype=float)
         self._seconds += 1
+
+
+@kernel
+def _add(
+    data: Floats, at: int, count: int, held: int, sums: Floats, kept: Array, keeps: bool
+) -> None:
+    """`sums` are a second's first sample, and the sums and squares of the differences from it.
+
+    So an offset costs no precision, and a flat line is zero.
+    """
+    for c in range(0 if held else sums.shape[1]):
+        sums[0, c], sums[1, c], sums[2, c] = data[at, c], 0.0, 0.0
+    for i in range(count):
+        row, place = np.uint64(at + i), np.uint64(held + i)
+        for c in range(sums.shape[1]):
+            change = data[row, c] - sums[0, c]
+            sums[1, c] += change
+            sums[2, c] += change * change
+        for c in range(sums.shape[1] if keeps else 0):
+            kept[place, c] = data[row, c] - sums[0, c]
 
 
 def second_length(rate: float) -> int:

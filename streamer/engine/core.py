@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import msgspec
+import numpy as np
 
 from streamer.channels import size_warnings
 from streamer.channels.description import Description
-from streamer.chunk import Chunk, Gap, Piece, Source, join
+from streamer.chunk import Chunk, Gap, Piece, Source
 from streamer.clock.timeline import Timeline
 from streamer.engine.chain import INPUT, Chain, Node, Tick, Ticker, signal_result
 from streamer.engine.lane import Lane
@@ -169,8 +170,9 @@ class Engine:
     def _check_unit(self, opening: list[Chunk], chunk: Chunk) -> None:
         opening.append(chunk)
         if chunk.stop - opening[0].start >= size_warnings.SECONDS * self.description.rate:
-            data, self._opening = join(opening).data, None
-            for doubt in size_warnings.doubts(self.description, data[:: 1 + len(data) // 200]):
+            rows, self._opening = [row for part in opening for row in part.data], None
+            data = np.array(rows[:: 1 + len(rows) // 200])
+            for doubt in size_warnings.doubts(self.description, data):
                 log.warning("%s", doubt)
 
     def _announce(self, tick: Tick) -> None:

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import neurotide
 from neurotide import NeurotideError
-from processors.bands.skeletons import dominance
+from processors.bands.skeletons import Dominance
 from sim import scenarios
 from tests.processors.bands import reference
 from tests.support import assert_same, chunkings, feed, make_raw
@@ -71,7 +71,7 @@ def test_the_skeleton_kernel_follows_the_plain_rule(seed, spread):
     energy[0, :, 0], energy[0, :, 1] = 0, np.arange(64)
     freqs = reference.FREQS.astype("f4")
     members = np.array([[low <= f < high for low, high in reference.EDGES] for f in freqs], "f4")
-    skeleton, intensity, dominant, leading = dominance(energy, freqs, members)
+    skeleton, intensity, dominant, leading = Dominance(freqs, members)(energy)
     for frame, channel in np.ndindex(3, 19):
         found = reference.skeletons(energy[frame, :, channel], freqs)
         shares = reference.intensities(found)
