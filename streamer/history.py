@@ -21,6 +21,7 @@ class History:
         self._data = np.zeros((rows, channels))
         self._bad = np.zeros((rows, channels), dtype=bool)
         self.start = self.stop = 0
+        self._clean_from = -math.inf  # no sample from this one on is bad
 
     def clear(self) -> None:
         """Forget everything, as a step must in `cut`."""
@@ -41,6 +42,8 @@ class History:
         self._data[held : held + len(chunk)] = chunk.data
         self._bad[held : held + len(chunk)] = False if chunk.bad is None else chunk.bad
         self.stop += len(chunk)
+        if chunk.bad is not None:
+            self._clean_from = self.stop
 
     def window(self, start: int, stop: int) -> Chunk | None:
         """A view of samples `start` up to `stop`, good until the next `append`, if all are held."""
@@ -48,7 +51,9 @@ class History:
             return None
         rows = slice(start - self.start, stop - self.start)
         bad = self._bad[rows]
-        return Chunk(self._data[rows], start, bad if bad.any() else None)
+        return Chunk(
+            self._data[rows], start, bad if start < self._clean_from and bad.any() else None
+        )
 
 
 def window_stops(chunk: Chunk, length: int, hop: int) -> range:

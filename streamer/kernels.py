@@ -18,9 +18,10 @@ from streamer.chunk import Floats
 from streamer.errors import log, no_room
 
 # Kernels that allocate nothing and take no slices compile in a fraction of the time.
-kernel = njit(
-    cache=True, nogil=True, fastmath={"contract"}, error_model="numpy", no_cfunc_wrapper=True
-)
+_PLAIN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+kernel = njit(cache=True, nogil=True, fastmath={"contract"}, **_PLAIN)
+summing = njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, **_PLAIN)  # in any order
+part = njit(no_cpython_wrapper=True, fastmath={"contract"}, **_PLAIN)  # only for kernels to call
 
 _compiled: set[np.dtype[Any]] = set()
 _save = Cache.save_overload

@@ -7,13 +7,13 @@ from mne.preprocessing import infomax
 from scipy.ndimage import maximum_filter1d
 from scipy.stats import kurtosis
 
-from processors.spikes.fields import Layout
 from processors.spikes.morphology import EARLIEST, NUDGE, Morphology
 from processors.spikes.scanner import APART, Block, Scanner, Spike
 from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats, Mask
 from streamer.errors import log
 from streamer.history import History
+from streamer.result import Array
 
 THRESHOLD = 8.0
 _SCALE = 0.011  # seconds. The band-pass is this one wavelet, with half its power at 13–29 Hz.
@@ -33,7 +33,7 @@ class AspireDetector:
     def __init__(self, signal: Description, threshold: float | None, calibration: float) -> None:
         self.threshold = threshold or THRESHOLD
         self._scanner = Scanner(signal.rate, len(signal), (_SCALE,), keep=1.2)
-        self._morphology, self._layout = Morphology(signal.rate), Layout(signal)
+        self._morphology, self._types = Morphology(signal.rate), np.array(signal.types)
         self._rate = rate = self._scanner.transform.rate
         self._ahead, self._apart = round(_LOOK_AHEAD * rate), round(APART * rate)
         self.delay = self._scanner.wait(self._ahead) + EARLIEST + NUDGE
@@ -131,7 +131,7 @@ class AspireDetector:
             if kept and used.any():
                 frames = np.concatenate(kept)
                 frames = frames[:: 1 + len(frames) // _MOST_FRAMES].astype(float)
-                self._units = self._layout.units(frames.std(axis=0))
+                self._units = _units(frames.std(axis=0), self._types)
                 self._unmixing, self._mixing = spiky_components(frames, self._units)
         self._courses = History(round(self._rate), len(self._unmixing), self._rate)
         if not len(self._unmixing):
@@ -162,3 +162,12 @@ def spiky_components(frames: Floats, units: Floats) -> tuple[Floats, Floats]:
     spiky = (kurtosis(courses) > _SPIKY) & (deviation > 0)
     patterns = np.linalg.lstsq(courses, frames)[0]
     return filters[spiky] / deviation[spiky, None], patterns[spiky]
+
+
+def _units(deviation: Floats, types: Array) -> Floats:
+    """(channel,): factors that bring each type's median `deviation` to 1. 0 for a flat one."""
+    factors = np.zeros_like(deviation)
+    for kind in set(types[deviation > 0]):
+        own = (types == kind) & (deviation > 0)
+        factors[own] = 1 / np.median(deviation[own])
+    return factors

@@ -21,16 +21,16 @@ class Morphology:
         self.before, self.after = round(before * rate), round(after * rate)
         self.time = time = np.arange(-self.before, self.after + 1) / rate
         # Mains noise is fitted away from the peak, so that a narrow spike keeps all of itself.
-        self._hum = hum(time, rate)
+        self.hum = hum(time, rate)
         slow = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(time)), 3)
-        terms = np.hstack([self._hum, slow]) * (np.abs(time) > 0.03)[:, None]
-        self._fit_hum = np.linalg.pinv(terms, rcond=1e-3)[: self._hum.shape[1]]
+        terms = np.hstack([self.hum, slow]) * (np.abs(time) > 0.03)[:, None]
+        self.fit_hum = np.linalg.pinv(terms, rcond=1e-3)[: self.hum.shape[1]]
         self._smooth = low_pass(SMOOTH_HZ, rate)
 
     def without_hum(self, traces: Floats) -> Floats:
         """(sample, ...) less its first sample and its mains noise."""
         traces = traces - traces[0]
-        return traces - self._hum @ (self._fit_hum @ traces)
+        return traces - self.hum @ (self.fit_hum @ traces)
 
     def main_peak(self, trace: Floats) -> tuple[int, float]:
         """The row and the sign of the transient's main phase: the first that is nearly largest.

@@ -1,5 +1,6 @@
 """What the detectors are built on: the signal and its transform, block by block."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
@@ -12,6 +13,7 @@ from streamer.history import History, window_stops
 
 APART = 0.1  # seconds. Peaks that lie closer are phases of one spike.
 _PAD = 0.7
+_MOST_BLOCKS, _MOST_VALUES = 16, 1 << 17  # at a time, which stay in the processor's cache
 
 
 class Spike(NamedTuple):
@@ -54,7 +56,7 @@ class Stretch:
     """The latest `keep` seconds of a signal that has had no gap since the sample `first`."""
 
     def __init__(self, first: int, keep: float, channels: int, rate: float) -> None:
-        self.first, self.stop = first, np.inf
+        self.first, self.stop = first, math.inf
         self.signal = History(round(keep * rate), channels, rate)
         self._rate = rate
 
@@ -81,6 +83,21 @@ class Block(NamedTuple):
     stretch: Stretch
 
 
+class Blocks(NamedTuple):
+    """Consecutive blocks: their frames joined, `missing` (block, channel) and `whole` (block,)."""
+
+    frames: Floats
+    start: int
+    missing: Mask
+    whole: Mask
+    stretch: Stretch
+
+    def each(self) -> Iterator[Block]:
+        for at, frames in enumerate(np.split(self.frames, len(self.whole))):
+            start, whole = self.start + at * len(frames), bool(self.whole[at])
+            yield Block(frames, start, self.missing[at], whole, self.stretch)
+
+
 class Scanner:
     """Cuts a signal into blocks on a grid of sample indices, so that chunks do not matter.
 
@@ -93,6 +110,7 @@ class Scanner:
         self.transform = Transform(rate, scales)
         self._pad, self._keep, self._channels = round(_PAD * rate), keep, channels
         self._stretch: Stretch | None = None
+        self._most = min(_MOST_BLOCKS, max(1, _MOST_VALUES // (channels * self.transform.length)))
 
     def wait(self, ahead: int) -> float:
         """Seconds from a frame until the block that holds the `ahead` frames after it, at most."""
@@ -100,6 +118,12 @@ class Scanner:
         return ((ahead + transform.frames) * transform.step + transform.half) / self.rate
 
     def blocks(self, chunk: Chunk) -> Iterator[Block]:
+        return (block for blocks in self.scan(chunk) for block in blocks.each())
+
+    def last_blocks(self) -> Iterator[Block]:
+        return (block for blocks in self.last_scan() for block in blocks.each())
+
+    def scan(self, chunk: Chunk) -> Iterator[Blocks]:
         """The blocks that `chunk` completes."""
         if not len(chunk):
             return
@@ -108,7 +132,7 @@ class Scanner:
             yield from self._scan(self._stretch, self._held(chunk.data[0], chunk.start - self._pad))
         yield from self._scan(self._stretch, chunk)
 
-    def last_blocks(self) -> Iterator[Block]:
+    def last_scan(self) -> Iterator[Blocks]:
         """The signal has ended: the blocks that it still owes."""
         stretch, self._stretch = self._stretch, None
         if stretch is not None:
@@ -120,19 +144,24 @@ class Scanner:
     def _held(self, sample: Floats, start: int) -> Chunk:
         return Chunk(np.tile(sample, (self._pad, 1)), start)
 
-    def _scan(self, stretch: Stretch, chunk: Chunk) -> Iterator[Block]:
+    def _scan(self, stretch: Stretch, chunk: Chunk) -> Iterator[Blocks]:
         stretch.signal.append(chunk)
         transform = self.transform
         # The shift lets the grid begin before sample 0, where the first sample is held.
         shift = 10 * transform.hop + transform.half
         moved = Chunk(chunk.data, chunk.start + shift)
-        for stop in window_stops(moved, transform.length, transform.hop):
-            window = stretch.signal.window(stop - shift - transform.length, stop - shift)
-            if window is not None:
-                frames = transform(window.data)
-                missing = np.count_nonzero(frames[:, 0], axis=0) == 0
-                if window.bad is not None:
-                    missing |= window.bad.any(axis=0)
-                whole = stretch.first <= window.start and window.stop <= stretch.stop
-                start = (window.start + transform.half) // transform.step
-                yield Block(frames, start, missing, whole, stretch)
+        length, signal = transform.length, stretch.signal
+        starts = [stop - shift - length for stop in window_stops(moved, length, transform.hop)]
+        starts = [start for start in starts if start >= signal.start]
+        for at in range(0, len(starts), self._most):
+            some = starts[at : at + self._most]
+            window = signal.window(some[0], some[-1] + length)
+            assert window is not None
+            frames = transform(window.data)
+            missing = ~frames[:, 0].reshape(len(some), transform.frames, -1).any(axis=1)
+            if window.bad is not None:
+                missing |= [window.bad[start - some[0] :][:length].any(axis=0) for start in some]
+            whole = np.array([stretch.first <= start <= stretch.stop - length for start in some])
+            yield Blocks(
+                frames, (some[0] + transform.half) // transform.step, missing, whole, stretch
+            )

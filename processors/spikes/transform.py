@@ -63,5 +63,11 @@ class Transform:
         self._matrix = matrix.reshape(-1, self.length)
 
     def __call__(self, window: Floats) -> Floats:
-        """(frame, scale, channel) from (`length`, channel). A flat channel gives exact zeros."""
-        return (self._matrix @ (window - window[0])).reshape(self.frames, len(self.scales), -1)
+        """(frame, scale, channel) from (`length` + n × `hop`, channel): a block, and n more.
+
+        Each block is a product of its own, in which a flat channel gives exact zeros.
+        """
+        count, (down, across) = 1 + (len(window) - self.length) // self.hop, window.strides
+        shape = count, self.length, window.shape[1]
+        blocks = np.ndarray(shape, float, window, strides=(self.hop * down, down, across))
+        return (self._matrix @ (blocks - blocks[:, :1])).reshape(-1, len(self.scales), shape[2])

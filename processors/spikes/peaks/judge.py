@@ -46,7 +46,7 @@ class Peaks:
         self.delay = finder.scanner.wait(finder.ahead) - network.OFFSETS[0] + _NUDGE
         self._leeway = [_IN_MEG * (kind in MEG) for kind in signal.types]
         self._held: list[Peak] = []
-        network.weights()
+        self._judge = network.Network(network.weights())
 
     def process(self, chunk: Chunk) -> Iterator[list[Peak]]:
         """The peaks that `chunk` completes, those that compete together."""
@@ -78,13 +78,14 @@ class Peaks:
 
     def _judged(self, blocks: Iterable[list[Candidate]]) -> Iterator[list[Peak]]:
         """A slow wave before a spike may point at it. The spike's own candidate must compete."""
+        rival = _RIVAL * self._rate
         for candidates in blocks:
             for candidate in candidates:
                 if (features := self._describe(candidate)) is not None:
-                    odds, offset = network.judge(features.traces, features.facts)
+                    odds, offset = self._judge(features.traces, features.facts)
                     odds += self._leeway[features.channel]
                     sample = candidate.sample + round(offset * self._rate)
                     self._held.append(Peak(sample, odds, features, candidate.stretch))
-            if any(p.sample + _RIVAL * self._rate < self._finder.searched for p in self._held):
+            if self._held and min(p.sample for p in self._held) + rival < self._finder.searched:
                 held, self._held = self._held, []
                 yield held
