@@ -1,5 +1,6 @@
 """The `neurotide` command."""
 
+import gc
 import io
 import logging
 import os
@@ -17,6 +18,8 @@ from neurotide.commands.models import emsica, head, train
 from neurotide.commands.senders import device, replay, simulate
 from neurotide.console import Notes, complain
 from streamer.errors import NeurotideError, log
+
+_RARELY = 100_000
 
 app = typer.Typer(
     help="Real-time EEG and MEG analysis. Research software, not a medical device.",
@@ -79,6 +82,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     # MNE would compile for half a minute, to save seconds on work whose result is cached.
     os.environ.setdefault("MNE_USE_NUMBA", "false")
+    gc.set_threshold(_RARELY)  # imports and compiling make many objects, and little garbage
     debugging = bool(os.environ.get("NEUROTIDE_DEBUG"))
     log.addHandler(Notes())
     log.setLevel(logging.DEBUG if debugging else logging.INFO)

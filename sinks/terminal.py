@@ -31,7 +31,9 @@ def status_line(status: Mapping[str, Any]) -> str:
     if (status.get("latency") or -1) >= 0:
         parts.append(f"latency {1e3 * status['latency']:.1f} ms")
     for name, step in status["steps"].items():
-        if step["failure"] or step["lag"] > 1:
+        if step.get("preparing"):
+            parts.append(f"{name} is getting ready")
+        elif step["failure"] or step["lag"] > 1:
             parts.append(
                 f"{name} " + ("failed" if step["failure"] else f"{step['lag']:.0f} s late")
             )

@@ -6,10 +6,6 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
-_APART: dict[str, Any] = {"start_new_session": True}
-if sys.platform == "win32":
-    _APART = {"creationflags": subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP}
-
 
 def start(
     module: str,
@@ -18,15 +14,22 @@ def start(
     stdout: int | IO[bytes] | None = subprocess.PIPE,
     stderr: int | None = None,
     env: Mapping[str, str] | None = None,
+    session: bool = True,
 ) -> subprocess.Popen[bytes]:
-    """Out of the reach of the terminal's Ctrl-C and hangup, and with no console."""
+    """Out of the reach of the terminal's Ctrl-C and hangup, and with no console.
+
+    Linux weighs priorities only within a `session`, so one that must give way gets none of its own.
+    """
+    apart: dict[str, Any] = {"start_new_session": True} if session else {"process_group": 0}
+    if sys.platform == "win32":
+        apart = {"creationflags": subprocess.CREATE_NO_WINDOW | subprocess.CREATE_NEW_PROCESS_GROUP}
     return subprocess.Popen(
         [sys.executable, "-P", "-m", module, *arguments],
         stdin=stdin,
         stdout=stdout,
         stderr=stderr,
         env={**os.environ, **(env or {})},
-        **_APART,
+        **apart,
     )
 
 

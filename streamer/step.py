@@ -105,7 +105,7 @@ class BaseStep:
     use
         What pipeline files call this kind of step.
     heavy
-        True to run in a lane of its own. The long calls must release the GIL.
+        True to run in a lane of its own, and in a process of its own if it can be copied there.
     delay
         Seconds from an instant to the newest sample that its result waits for. Set it in `setup`.
     inputs
@@ -192,6 +192,14 @@ class SignalStep(BaseStep):
     def news(self) -> Mapping[str, Array]:
         """After each chunk or cut: those of `facts` that have changed."""
         return {}
+
+
+class Compiled:
+    """For a heavy step whose kernels take long to compile. No other lane waits for that."""
+
+    def compile(self) -> None:
+        """After `setup`, and live before the first chunk: call each kernel once."""
+        raise NotImplementedError
 
 
 class Paced:

@@ -49,7 +49,7 @@ class Outcome:
     row: dict[str, Any] = field(default_factory=dict)
 
 
-def work(job: Job, progress: Callable[[float], None] | None = None) -> Outcome:
+def work(job: Job, progress: Callable[[float], None] | None = None, alone: bool = True) -> Outcome:
     """Make the results file, unless it is there from the same input, settings and software."""
     try:
         key = _fingerprint(job)
@@ -58,7 +58,7 @@ def work(job: Job, progress: Callable[[float], None] | None = None) -> Outcome:
             state = "kept"
         else:
             state = "replaced" if job.target.exists() else "written"
-            _analyze(job, key, progress)
+            _analyze(job, key, progress, alone)
         return Outcome(state, row=summarise(job.target))
     except NeurotideError as error:
         return Outcome("failed", str(error))
@@ -74,10 +74,10 @@ def work_elsewhere(job: Job) -> Outcome:
 
     change_folder(job.folder)
     with _warnings() as warnings, threadpool_limits(1, "blas"):
-        return replace(work(job), warnings=warnings)
+        return replace(work(job, alone=False), warnings=warnings)
 
 
-def _analyze(job: Job, key: str, progress: Callable[[float], None] | None) -> None:
+def _analyze(job: Job, key: str, progress: Callable[[float], None] | None, alone: bool) -> None:
     """The target appears, or is replaced, only when the new results are whole."""
     recording = open_recording(
         job.file, job.corrections, job.streams, marker_delay=job.marker_delay
@@ -86,7 +86,9 @@ def _analyze(job: Job, key: str, progress: Callable[[float], None] | None) -> No
     draft = target.with_name(f"{target.name}.{secrets.token_hex(4)}.part")
     sink = ResultsFile(draft, {"fingerprint": key})
     try:
-        failures = run_through(recording, load(job.steps), sink, progress=progress, isolate=True)
+        failures = run_through(
+            recording, load(job.steps), sink, progress=progress, isolate=True, alone=alone
+        )
         if failures and attributes(target).get("complete"):
             target = target.with_suffix(".incomplete.nc")
         set_aside(target, draft)

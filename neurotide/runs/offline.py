@@ -1,6 +1,7 @@
 """Running steps on a recording, as fast as it goes."""
 
 import operator
+import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
@@ -15,6 +16,8 @@ from streamer.step import LONGEST_CHUNK, AnyStep
 if TYPE_CHECKING:
     from sim.recording import Recording
 
+_LONG = 2e7  # values in a recording
+
 
 def run_through(
     recording: "Recording",
@@ -23,10 +26,12 @@ def run_through(
     chunk: int | None = None,
     progress: Callable[[float], None] | None = None,
     isolate: bool = False,
+    alone: bool = True,
 ) -> list[str]:
     """Feed a whole recording to the steps. `progress` is told the share that is done.
 
-    With `isolate`, steps that raise are stopped, and listed in the answer.
+    With `isolate`, steps that raise are stopped, and listed in the answer. If it has the machine
+    `alone`, and the work is worth their start, heavy steps get processes.
     """
     longest = max(1, int(LONGEST_CHUNK * recording.description.rate))
     if chunk is not None and not (hasattr(chunk, "__index__") and chunk > 0):
@@ -39,6 +44,7 @@ def run_through(
         recording=partial(recording.pieces, longest),
         isolate=isolate,
         marker_delay=recording.marker_delay,
+        parallel=alone and _is_worth_processes(recording, steps),
     )
     engine.begin_at(recording.ready)
     try:
@@ -48,7 +54,13 @@ def run_through(
             if progress and isinstance(piece, Chunk):
                 progress(piece.stop / recording.length)
     except BaseException:
+        engine.abandon()
         sink.abandon()
         raise
     engine.finish()
     return engine.failures
+
+
+def _is_worth_processes(recording: "Recording", steps: Sequence[AnyStep]) -> bool:
+    several = min(os.cpu_count() or 1, sum(step.heavy for step in steps)) > 1
+    return several and recording.length * len(recording.description) >= _LONG

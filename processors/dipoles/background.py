@@ -9,7 +9,8 @@ from collections import deque
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ from processors.head.whitening import levels
 from streamer.chunk import Chunk, Floats, Mask
 
 Spectrum = NDArray[np.complexfloating[Any, Any]]
+Made = TypeVar("Made")
 
 REACH = 0.128  # s on each side of an event; the inner half is not tapered
 GUARD = 0.04  # s before a peak that may belong to the event
@@ -44,9 +46,13 @@ _WORTH = 20  # independent samples in a segment, within the spike band
 
 
 class Segments:
-    """The transform of a stretch of `length` samples, whose middle sample is time zero."""
+    """The transform of a stretch of `length` samples, whose middle sample is time zero.
 
-    def __init__(self, rate: float) -> None:
+    `mixing` (channel, sensor) makes virtual sensors, which then stand for the channels.
+    """
+
+    def __init__(self, rate: float, mixing: Floats | None = None) -> None:
+        self._mixing = mixing
         self.rate, self.half = rate, math.ceil(REACH * rate)
         self.length = 2 * self.half
         bins = np.arange(1, min(self.half, 1 + int(_HIGHEST * self.length / rate)))
@@ -55,6 +61,9 @@ class Segments:
         self.spike_band = self.bands[1]
         self.times = (np.arange(self.length) - self.half) / rate
         self._taper = tukey(self.length, 0.5, sym=False)[:, None]
+
+    def mixed(self, window: Floats) -> Floats:
+        return window if self._mixing is None else window @ self._mixing
 
     def level(self, window: Floats) -> Floats:
         """Without the line through its two ends, where there is no event."""
@@ -66,7 +75,7 @@ class Segments:
 
     def spectrum(self, window: Floats) -> Spectrum:
         """(freq, channel) of (sample, channel): the Fourier integral, in the unit times seconds."""
-        centred = np.fft.ifftshift(self.level(window) * self._taper, axes=0)
+        centred = np.fft.ifftshift(self.level(self.mixed(window - window[0])) * self._taper, axes=0)
         return np.fft.rfft(centred, axis=0)[1 : 1 + len(self.freqs)] / self.rate
 
     def signal(self, spectrum: Spectrum, times: Floats) -> Floats:
@@ -157,6 +166,13 @@ class Noise:
         if not spectra.any():
             return np.ones(len(self.segments.freqs))
         return _weights(self.segments.freqs, _power(spectra).mean(axis=(0, 2)) / 2)
+
+
+class ForEachNoise(WeakKeyDictionary[Noise, Made]):
+    """What has been made for a `Noise`, for as long as that is in use. A copy is empty."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(self), ()
 
 
 def _power(spectra: Spectrum) -> Floats:

@@ -12,6 +12,7 @@ from processors.dipoles.background import GUARD, REACH, Background, Noise, Segme
 from processors.dipoles.clusters import Clusters
 from processors.dipoles.music import Locator
 from processors.head import Head, load_head
+from processors.head.subspace import condensed
 from streamer.chunk import Chunk
 from streamer.errors import NeurotideError, log, suggest
 from streamer.history import History, window_stops
@@ -100,11 +101,13 @@ class EventStep(Step):
         head = load_head(self.head, context.description, self.channels)
         if self._queue and context.recording:  # to tell the end of a file from a gap
             self._end = max((chunk.stop for chunk in context.recording()), default=0)
-        self._sensors, self._segments = head.sensors, Segments(rate)
+        self._picks, self._labels = head.sensors.picks, head.sensors.labels
+        head, mixing = condensed(head)
+        self._sensors, self._segments = head.sensors, Segments(rate, mixing)
         late += 1 + 2 * REACH
         self._background = Background(head.sensors, self._segments, late + 1, opening)
         self._opening = max(opening, self._background.wait / rate)
-        self._history = History(math.ceil((late + self._opening) * rate), len(head.sensors), rate)
+        self._history = History(math.ceil((late + self._opening) * rate), len(self._picks), rate)
         self._peaks: deque[int] = deque(maxlen=1000)
         self._markers: set[str] = set()
         self._skipped = 0
@@ -142,14 +145,14 @@ class EventStep(Step):
             **{f"cluster_{name}": replace(v, display=True) for name, v in table.items()},
             **_CORTEX,
         }
-        attrs = {"channels": list(self._sensors.labels), "opening": self._opening, **clustering}
+        attrs = {"channels": list(self._labels), "opening": self._opening, **clustering}
         self._schema = Schema(variables, {"xyz": ["x", "y", "z"], **coords}, units, attrs)
         return self._schema
 
     def process(self, chunk: Chunk) -> Result | None:
         if not len(chunk):
             return None
-        self._history.append(chunk.pick(self._sensors.picks))
+        self._history.append(chunk.pick(self._picks))
         length = self._segments.length
         for stop in window_stops(chunk, length, length):
             if segment := self._history.window(stop - length, stop):
@@ -258,7 +261,7 @@ class EventStep(Step):
         spectrum *= np.exp(2j * np.pi * segments.freqs * (time - peak / self._rate))[:, None]
         noise = self._background.around(peak, list(self._peaks))
         if noise is None:
-            baseline = held.data[: max(0, peak - guard - held.start)]
+            baseline = segments.mixed(held.data[: max(0, peak - guard - held.start)])
             covariance = np.cov(baseline.T) if len(baseline) >= _FEWEST_SAMPLES else None
             noise = Noise.unknown(self._sensors, segments, covariance)
         values = self._fit(Event(spectrum, noise, given))

@@ -1,11 +1,10 @@
 """RAP-MUSIC (Mosher and Leahy 1999, doi:10.1109/78.740118) with free orientations."""
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from processors.dipoles.background import SPIKE_TIMES, STRETCHES, Noise, Spectrum
+from processors.dipoles.background import SPIKE_TIMES, STRETCHES, ForEachNoise, Noise, Spectrum
 from processors.head.template import Singles
 from streamer.chunk import Floats
 
@@ -93,7 +92,7 @@ class Locator:
 
     def __init__(self, free: Singles) -> None:
         self._free = free
-        self._scanners: WeakKeyDictionary[Noise, Music] = WeakKeyDictionary()
+        self._scanners = ForEachNoise[Music]()
 
     def is_ready(self, noise: Noise) -> bool:
         return noise in self._scanners

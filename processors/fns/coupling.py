@@ -56,7 +56,9 @@ class Coupling:
         self._moments = np.zeros((3, len(pairs)))  # count, sum, and sum of squares
         self._seen, self._free_from = np.zeros(len(pairs), int), 0
         self.p_value, self.lagged = np.full(len(pairs), np.nan), np.zeros(len(pairs), bool)
-        _agreement(self._last, self._last, pairs[:0], self._earlier)  # compiles
+
+    def compile(self) -> None:
+        _agreement(self._last, self._last, self._pairs[:0], self._earlier)
 
     def add(self, window: Floats, void: Mask, start: int) -> None:
         """Take the window (channel, sample) at sample `start`, unless it overlaps the last."""

@@ -22,7 +22,7 @@ from streamer.chunk import Chunk
 from streamer.errors import NeurotideError, log
 from streamer.history import History, window_stops
 from streamer.result import Array, Result, Schema, Variable, channel_attrs
-from streamer.step import MARKER_PATIENCE, Context, Positive, Step, setting
+from streamer.step import MARKER_PATIENCE, Compiled, Context, Positive, Step, setting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,7 +31,7 @@ Seconds = Annotated[float, Meta(ge=0)]
 
 
 @dataclass(kw_only=True)
-class Fns(Step):
+class Fns(Step, Compiled):
     """Flicker-noise spectroscopy cross-correlators q(τ, θ)."""
 
     use = "fns"
@@ -96,10 +96,12 @@ class Fns(Step):
         self._correlator = Correlator(size, pairs.members, pairs.kept, context.cores)
         self._coupling = Coupling(pairs.members, len(signal), size.window, self._spectrum)
         self._given = 0
-        # Compiles.
-        Correlator(Size(8, 2, 2), np.zeros((1, 2), np.int64), [0])(np.eye(1, 8), np.zeros(1, bool))
         self._schema = self._describe(signal)
         return self._schema
+
+    def compile(self) -> None:
+        Correlator(Size(8, 2, 2), np.zeros((1, 2), np.int64), [0])(np.eye(1, 8), np.zeros(1, bool))
+        self._coupling.compile()
 
     def process(self, chunk: Chunk) -> Result | None:
         if not len(chunk):

@@ -8,7 +8,7 @@ import numpy as np
 
 from processors.head.cache import cached
 from processors.head.cortex import Cortex
-from processors.head.layers import layers
+from processors.head.layers import potentials
 from processors.head.sensors import Sensors
 from processors.head.template import Singles, sphere_through, surface, template_cortex
 from streamer.chunk import Floats
@@ -80,12 +80,9 @@ class Conductor:
         return field.reshape(len(points), 3, -1)
 
     def _eeg(self, points: Floats) -> Singles:
-        import mne
-
-        info = mne.create_info(list(self.sensors.electrodes), 1000.0, "eeg")
-        info.set_montage(mne.channels.make_dig_montage(self.sensors.electrodes, coord_frame="head"))
         # A head shrunk by s has 1/s² times the potentials.
-        return _forward(info, layers(), points / self.scale, len(points)) / self.scale**2
+        sites = np.array(list(self.sensors.electrodes.values()))
+        return potentials(sites, points / self.scale) / self.scale**2
 
     def _meg(self, points: Floats) -> Singles:
         return in_sphere(self.coils, self.origin, points)
@@ -124,7 +121,7 @@ def in_sphere(coils: Any, centre: Floats, points: Floats) -> Singles:
     try:
         with mne.use_log_level("error"):
             sphere = mne.make_sphere_model(r0=centre, head_radius=None)
-            return _forward(coils, sphere, points, _BLOCK)
+            return _forward(coils, sphere, points)
     except (RuntimeError, ValueError) as error:
         raise NeurotideError(
             f"MNE cannot model these MEG coils ({error}). Make a forward solution for them, "
@@ -146,13 +143,13 @@ def _hull() -> Floats:
     return ConvexHull(template_cortex().positions).equations
 
 
-def _forward(info: Any, conductor: Any, points: Floats, block: int) -> Singles:
+def _forward(info: Any, conductor: Any, points: Floats) -> Singles:
     """(point × xyz, sensor) from MNE. The conductor is in the head frame, so there is no trans."""
     import mne
 
     parts = []
-    for at in range(0, len(points), block):
-        some = points[at : at + block]
+    for at in range(0, len(points), _BLOCK):
+        some = points[at : at + _BLOCK]
         grid = {"rr": some, "nn": np.tile([0.0, 0.0, 1.0], (len(some), 1))}
         sources = mne.setup_volume_source_space(pos=grid)
         forward = mne.make_forward_solution(info, None, sources, conductor)

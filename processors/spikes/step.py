@@ -10,13 +10,14 @@ import numpy as np
 
 from processors.spikes.groups import Groups
 from processors.spikes.morphology import Morphology
+from processors.spikes.peaks.judge import rehearse
 from processors.spikes.scanner import Detector, Spike
 from processors.spikes.wavelet import WaveletDetector
 from streamer.channels.description import Description
 from streamer.chunk import Chunk, Floats
 from streamer.errors import NeurotideError, listed, log
 from streamer.result import Result, Schema, Variable, channel_attrs
-from streamer.step import Context, Positive, Step, setting
+from streamer.step import Compiled, Context, Positive, Step, setting
 
 _LOWEST_RATE = 80.0
 _CALIBRATION, _SHORTEST_CALIBRATION = 30.0, 5.0
@@ -24,7 +25,7 @@ _SHOWN_BEFORE, _SHOWN_AFTER, _SHOWN_RATE = 0.15, 0.19, 250.0
 
 
 @dataclass(kw_only=True)
-class Spikes(Step):
+class Spikes(Step, Compiled):
     """Interictal spikes: one row for each, timed at its peak."""
 
     use = "spikes"
@@ -77,6 +78,10 @@ class Spikes(Step):
         schema = self._schema(signal)
         self._groups, self._strongest = Groups(schema), array("i")
         return schema
+
+    def compile(self) -> None:
+        if self.detector != "aspire":
+            rehearse()
 
     def process(self, chunk: Chunk) -> Result | None:
         self._seen += len(chunk)

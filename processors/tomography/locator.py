@@ -57,10 +57,12 @@ class Locator:
         self._rows = weighted_rows(space.sensors)
         self.to_channels = np.linalg.pinv(self._rows).T
         self._search = Search.through(space, grid, self._rows)
-        self._search.locate(self._rows.T[:1])  # compiles
         self._patches = Patches(shell, self._search) if shell else None
         self._reduced: tuple[bytes, Floats, Search, Patches | None] | None = None
         self._named = np.zeros(len(space.sensors), bool)
+
+    def compile(self) -> None:
+        self._search.locate(self._rows.T[:1])
 
     def left_out(self, window: Window) -> Mask:
         """The channels that are flat, or have a bad sample. A short dropout of most is borne."""

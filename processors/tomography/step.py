@@ -23,7 +23,7 @@ from processors.tomography.windows import Cued, Sliding, Whole, Window, longest_
 from streamer.chunk import Chunk, Floats, Mask
 from streamer.errors import NeurotideError, log
 from streamer.result import Array, Result, Schema, Variable
-from streamer.step import MARKER_PATIENCE, Context, Positive, setting
+from streamer.step import MARKER_PATIENCE, Compiled, Context, Positive, setting
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,7 +35,7 @@ _UNITS = {"eeg": "V", "mag": "T", "grad": "T/m"}
 
 
 @dataclass(kw_only=True)
-class Tomography(CuedStep):
+class Tomography(CuedStep, Compiled):
     """Functional tomography: each coherent oscillation of a window goes to its dipole's cell."""
 
     use = "tomography"
@@ -111,6 +111,9 @@ class Tomography(CuedStep):
         self._standing = anatomy(space, self._grid)
         self._schema = self._describe(space.sensors, space.frame, unit, squared)
         return self._schema
+
+    def compile(self) -> None:
+        self._locate.compile()
 
     def process(self, chunk: Chunk) -> Result | None:
         if self._cues and isinstance(self._windows, Cued):

@@ -1,10 +1,8 @@
 """The two static dipoles, each with any orientation and any course, that best explain an event."""
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 
-from processors.dipoles.background import Noise
+from processors.dipoles.background import ForEachNoise, Noise
 from processors.head import Head
 from processors.head.template import Singles
 from streamer.chunk import Floats
@@ -23,7 +21,7 @@ class Pairs:
         cells = np.floor(head.cortex.positions / _SPACING).astype(int)
         chosen = np.unique(cells, axis=0, return_index=True)[1]
         self._places, self._free = head.cortex.positions[chosen], head.free[chosen]
-        self._spans: WeakKeyDictionary[Noise, Singles] = WeakKeyDictionary()
+        self._spans = ForEachNoise[Singles]()
 
     def _prepare(self, noise: Noise) -> Singles:
         """(place, axis, rank): orthonormal axes of each place's whitened fields, or zero."""

@@ -16,7 +16,7 @@ from processors.waves.fit import ONSETS, RESOLVED, SPEEDS, THRESHOLD, WaveFitter
 from processors.waves.paths import NODES
 from streamer.errors import NeurotideError
 from streamer.result import Array, Schema, Variable
-from streamer.step import Context, Positive, setting
+from streamer.step import Compiled, Context, Positive, setting
 
 WELL_EXPLAINED = 0.6
 _FASTEST, _MOST_SPEEDS = 10.0, 40
@@ -50,7 +50,7 @@ _ROWS = {
 
 
 @dataclass(kw_only=True)
-class Waves(EventStep):
+class Waves(EventStep, Compiled):
     """The travelling wave that best explains each event, and whether anything rivals it."""
 
     use = "waves"
@@ -93,11 +93,7 @@ class Waves(EventStep):
             own_folds=not is_template(self.head) if self.own_folds is None else self.own_folds,
         )
         self._fits: list[tuple[float, int, bool]] = []
-
-        freqs, channels = len(self._segments.freqs), len(head.sensors)
-        noise = Noise.unknown(head.sensors, self._segments)
-        somewhere = self._positions[head.cortex.triangles[0, 0]]
-        self._fitter.fit(np.eye(freqs, channels, dtype=complex), noise, somewhere, 1e-4)  # compiles
+        self._somewhere = self._positions[head.cortex.triangles[0, 0]]
 
         coords = {
             "scan_speed": speeds,
@@ -110,6 +106,11 @@ class Waves(EventStep):
         clustering = {key: settings[key] for key in ("cluster_radius", "cluster_size")}
         units = {"scan_speed": "m/s", "scan_onset": "s"}
         return self._describe(_ROWS, _TABLE, coords, units, clustering)
+
+    def compile(self) -> None:
+        spectrum = np.eye(len(self._segments.freqs), len(self._sensors), dtype=complex)
+        noise = Noise.unknown(self._sensors, self._segments)
+        self._fitter.fit(spectrum, noise, self._somewhere, 1e-4)
 
     def _fit(self, event: Event) -> Row | None:
         row = dict(event.given)

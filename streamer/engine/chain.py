@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from time import perf_counter
+from typing import Protocol
 
 import numpy as np
 
@@ -14,9 +15,20 @@ from streamer.engine.bad_samples import Mender
 from streamer.engine.marker_delay import Postponed
 from streamer.kernels import sample_times
 from streamer.result import Result, Schema
-from streamer.step import LONGEST_CHUNK, AnyStep, SignalStep, Step
+from streamer.sink import Summaries
+from streamer.step import LONGEST_CHUNK, AnyStep, Compiled, SignalStep, Step
 
 INPUT = ""  # the name of the signal before any step
+
+
+class Elsewhere(Protocol):
+    """A process that holds a step."""
+
+    def prepare(self, node: "Node") -> bool: ...
+
+    def run(self, node: "Node", tick: "Tick") -> list[Result]: ...
+
+    def finish(self) -> Summaries: ...
 
 
 @dataclass(eq=False)
@@ -32,6 +44,8 @@ class Node:
     reached: float = 0.0  # stream time of the newest sample that it has taken
     overrun: int = 0  # samples that it missed because its lane was too late
     failure: str = ""
+    worker: "Elsewhere | None" = None
+    preparing: bool = False  # its lane has yet to start it
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -138,16 +152,26 @@ class Chain:
         self._emit = emit
         self._fail = fail
 
+    def prepare(self) -> None:
+        """Have each step in its process, and compiled."""
+        for node in self.nodes:
+            try:
+                if not (node.worker and node.worker.prepare(node)):
+                    node.worker = None
+                    compile_step(node.step)
+            except Exception as error:
+                if self._fail is None:
+                    raise
+                self._fail(node, error)
+            node.preparing = False
+
     def run(self, tick: Tick) -> None:
         for node in self.nodes:
             if node.failure:
                 continue
             began = perf_counter()
             try:
-                if isinstance(node.step, SignalStep):
-                    outputs = _run_signal(node, node.step, tick)
-                else:
-                    outputs = _run_analysis(node, node.step, tick)
+                outputs = node.worker.run(node, tick) if node.worker else run_step(node, tick)
                 node.busy += perf_counter() - began
                 node.reached = tick.newest
                 if self._emit is not None:
@@ -158,6 +182,22 @@ class Chain:
                 if self._fail is None:
                     raise
                 self._fail(node, error)
+
+
+def compile_step(step: AnyStep) -> None:
+    if isinstance(step, Compiled):
+        step.compile()
+
+
+def summary_of(step: AnyStep) -> Summaries:
+    return dict(step.summary()) if isinstance(step, Step) else {}
+
+
+def run_step(node: Node, tick: Tick) -> list[Result]:
+    """Its outputs. What later steps may need is added to the `tick`."""
+    if isinstance(node.step, SignalStep):
+        return _run_signal(node, node.step, tick)
+    return _run_analysis(node, node.step, tick)
 
 
 def _run_signal(node: Node, step: SignalStep, tick: Tick) -> list[Result]:

@@ -13,18 +13,20 @@ from streamer.channels import size_warnings
 from streamer.channels.description import Description
 from streamer.chunk import Chunk, Gap, Piece, Source
 from streamer.clock.timeline import Timeline
-from streamer.engine.chain import INPUT, Chain, Node, Tick, Ticker, signal_result
+from streamer.engine.chain import INPUT, Chain, Node, Tick, Ticker, signal_result, summary_of
+from streamer.engine.crew import Crew
 from streamer.engine.lane import Lane
 from streamer.engine.plan import names_of, output_of, set_up, share_out
 from streamer.errors import log
 from streamer.result import GAPS, MARKERS, Result, signal_schema
 from streamer.sink import SIGNAL, Sink, Summaries
-from streamer.step import AnyStep, Paced, SignalStep, Step
+from streamer.step import AnyStep, Paced, SignalStep
 
 if TYPE_CHECKING:
     import xarray as xr
 
 BACKLOG = 120.0  # seconds that a heavy lane may fall behind
+_AHEAD = 8.0  # the same on a file, after which the reading waits
 
 
 class Engine:
@@ -32,7 +34,8 @@ class Engine:
 
     Without a `timeline` this is a file: all steps run in the caller's thread, and times are seconds
     from the first sample. With one, heavy steps get lanes, and times are on the LSL clock. Live, or
-    with `isolate`, a step that raises is stopped while the others go on.
+    with `isolate`, a step that raises is stopped while the others go on. With `parallel`, heavy
+    steps get lanes on a file too. `finish` or `abandon` it.
     """
 
     def __init__(
@@ -47,20 +50,49 @@ class Engine:
         backlog: float = BACKLOG,
         isolate: bool = False,
         marker_delay: float = 0.0,
+        parallel: bool = False,
     ) -> None:
-        self.description = description
-        self.nodes = set_up(steps, description, recording, timeline is not None, marker_delay)
+        self._crew = Crew(steps if timeline or parallel else ())
+        try:
+            self.nodes = set_up(steps, description, recording, timeline is not None, marker_delay)
+            self.description, self._timeline, self._marker_delay = (
+                description,
+                timeline,
+                marker_delay,
+            )
+            self._open(
+                sinks,
+                about_run(steps, description, about, timeline is not None, marker_delay),
+                isolate,
+                parallel,
+                backlog,
+            )
+        except BaseException:
+            self._crew.close()
+            raise
+
+    def _open(
+        self,
+        sinks: Sequence[Sink],
+        about: Mapping[str, Any],
+        isolate: bool,
+        parallel: bool,
+        backlog: float,
+    ) -> None:
+        description, timeline = self.description, self._timeline
         self.finished = self._ending = False
+        self._raised: list[Exception] = []
         self._sinks = sinks
-        self._timeline = timeline
-        self._ticker, self._marker_delay = Ticker(description, marker_delay), marker_delay
+        self._ticker = Ticker(description, self._marker_delay)
         self._opening: list[Chunk] | None = []
         self.markers, self.last_marker = 0, ""
 
         self._marking = {node.name for node in self.nodes if "marker" in node.schema.variables}
         self._made: deque[tuple[float, str]] = deque(maxlen=64)
         signal_steps = [node for node in self.nodes if isinstance(node.step, SignalStep)]
-        fast, heavy = share_out(self.nodes) if timeline else (self.nodes, [])
+        fast, heavy = share_out(self.nodes)
+        if not timeline and (not parallel or self._marking):  # lanes would shuffle the markers
+            fast, heavy = self.nodes, []
         self._isolate = isolate or timeline is not None
         fail = self._fail if self._isolate else None
         self._fast = Chain(fast, self._emit, fail)
@@ -70,19 +102,16 @@ class Engine:
         outputs = {node.name: own for node in self.nodes if (own := output_of(node))}
         signal = shown.schema if shown else signal_schema(description)
         outputs |= {"markers": MARKERS, "gaps": GAPS, SIGNAL: signal}
-        about = about_run(steps, description, about, timeline is not None, marker_delay)
         for sink in sinks:
             sink.begin(outputs, about)
         self._watchers = [watch for sink in sinks if (watch := sink.watch(description))]
-        self._lanes: list[Lane] = []  # each before those that follow it
-        self._first_lanes: list[Lane] = []
-        for stages in heavy:
-            lane = None
-            for nodes in reversed(stages):
-                chain = Chain(nodes, self._emit, fail)
-                lane = Lane(chain, description.rate, backlog, self._overrun, then=lane)
-                self._lanes.insert(0, lane)
-            self._first_lanes.append(self._lanes[0])
+        overrun, backlog = (self._overrun, backlog) if timeline else (None, _AHEAD)
+
+        def new_lane(nodes: list[Node], then: Lane | None) -> Lane:
+            chain = Chain(nodes, self._emit, self._fail)
+            return Lane(chain, description.rate, backlog, overrun, then)
+
+        self._crew.open(heavy, new_lane)
 
     @property
     def failures(self) -> list[str]:
@@ -99,8 +128,7 @@ class Engine:
 
         The `waiting` samples that came until then overrun no lane. Tells whether a step is `Paced`.
         """
-        for lane in self._lanes:
-            lane.excuse(waiting)
+        self._crew.excuse(waiting)
         paced = [node.step for node in self.nodes if isinstance(node.step, Paced)]
         for step in paced:
             step.begin_at(time)
@@ -127,28 +155,35 @@ class Engine:
         try:
             self._run(self._ticker.last())
             self._ending = True
-            for lane in self._lanes:
-                lane.close(patience)
-            busy = [node for lane in self._lanes if lane.working for node in lane.nodes]
+            busy = self._crew.catch_up(patience)
+            if self._raised:
+                raise self._raised[0]
             for node in self.nodes:
                 if node in busy:
                     log.warning(
                         "Step '%s' was still at work, and its last result is lost.", node.name
                     )
-                elif isinstance(node.step, Step) and not node.failure:
-                    summaries |= self._summaries(node, node.step)
+                elif not node.failure:
+                    summaries |= self._summaries(node)
         except KeyboardInterrupt:
             self.interrupt()
             raise
         finally:
-            sinks, self._sinks, self.finished = self._sinks, (), True
+            sinks = self._sinks
+            self.abandon()
             with contextlib.ExitStack() as stack:  # one that fails must not keep the others open
                 for sink in reversed(sinks):
                     stack.callback(sink.end, summaries)
 
-    def _summaries(self, node: Node, step: Step) -> Summaries:
+    def abandon(self) -> None:
+        """End the lanes and their processes, and tell the sinks nothing more."""
+        self._sinks, self.finished = (), True
+        self._crew.close()
+
+    def _summaries(self, node: Node) -> Summaries:
         try:
-            return {f"{node.name}/{key}": summary for key, summary in step.summary().items()}
+            own = node.worker.finish() if node.worker else summary_of(node.step)
+            return {f"{node.name}/{key}": summary for key, summary in own.items()}
         except Exception as error:
             if not self._isolate:
                 raise
@@ -159,8 +194,9 @@ class Engine:
         if tick.results:
             self._announce(tick)
         self._fast.run(tick)
-        for lane in self._first_lanes:
-            lane.offer(tick)
+        self._crew.offer(tick)
+        if self._raised:
+            raise self._raised[0]
         for watch in self._watchers if tick.samples else ():
             watch(tick.signals[INPUT])
         for sink in self._sinks:
@@ -227,6 +263,11 @@ class Engine:
 
     def _fail(self, node: Node, error: Exception) -> None:
         node.failure = f"{type(error).__name__}: {error}"
+        if self.finished:
+            return
+        if not self._isolate:  # in a lane, for the caller's thread to raise
+            self._raised.append(error)
+            return
         log.error("Step '%s' failed and is stopped; the others go on. %s", node.name, node.failure)
         log.debug("Where it failed:", exc_info=error)
         stopped = {node.name}

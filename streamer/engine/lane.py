@@ -7,7 +7,7 @@ from collections.abc import Callable
 from streamer.chunk import Gap, join
 from streamer.engine.chain import Chain, Tick
 from streamer.engine.scheduling import give_way
-from streamer.step import LONGEST_CHUNK
+from streamer.step import LONGEST_CHUNK, Compiled
 
 # Waking for each small chunk would only take the GIL from the fast lane.
 _BATCH = 0.04
@@ -18,7 +18,9 @@ class Lane:
 
     It may fall `backlog` seconds behind, and then catches up in large chunks. Past that it drops
     what is waiting, cuts its steps, and tells `overrun`. `then` is a lane that needs what this one
-    makes, and gets each tick after it.
+    makes, and gets each tick after it. Without an `overrun`, as on a file, `offer` waits instead.
+
+    What comes until it is `ready`, as while its steps compile, is excused.
     """
 
     def __init__(
@@ -26,7 +28,7 @@ class Lane:
         chain: Chain,
         rate: float,
         backlog: float,
-        overrun: Callable[[Gap], None],
+        overrun: Callable[[Gap], None] | None,
         then: "Lane | None" = None,
     ) -> None:
         self.nodes = chain.nodes
@@ -39,7 +41,11 @@ class Lane:
         self._then = then
         self._waiting: deque[Tick] = deque()
         self._samples = self._done = self._excused = 0
-        self._lock = threading.Lock()
+        self._lock, self.ready = threading.Condition(), threading.Event()
+        for node in self.nodes:
+            node.preparing = bool(node.worker) or isinstance(node.step, Compiled)
+        if not any(node.preparing for node in self.nodes):
+            self.ready.set()
         self._closing, self._wake = False, threading.Event()
         self._name = ", ".join(node.name for node in chain.nodes)
         self._thread = threading.Thread(target=self._work, name=f"lane {self._name}", daemon=True)
@@ -50,15 +56,22 @@ class Lane:
 
         Until it has caught up, it may be that much later, and `close` waits for as many.
         """
-        self._excused = samples
+        with self._lock:
+            self._excused = max(self._excused, samples)
 
     def offer(self, tick: Tick, urgent: bool = False) -> None:
-        """Queue a tick. Never waits for the steps."""
+        """Queue a tick. Live, it never waits for the steps."""
         signals = {name: chunk for name, chunk in tick.signals.items() if name in self._needs}
         results = {name: rows for name, rows in tick.results.items() if name in self._needs}
         with self._lock:
             self._waiting.append(Tick(tick.newest, tick.samples, signals, results, tick.cut))
             self._samples += tick.samples
+            if self._overrun is None:
+                self._wake.set()
+                self._lock.wait_for(lambda: self._samples <= self._backlog or self._closing)
+                return
+            if not self.ready.is_set():
+                self._excused = max(self._excused, self._samples)
             gap = self._drop() if self._samples > self._backlog + self._excused else None
         if gap:
             self._overrun(gap)
@@ -69,15 +82,24 @@ class Lane:
         """Finish what is waiting. What is still there after `patience` seconds is an overrun."""
         self._closing = True
         self._wake.set()
+        self.ready.wait()
         owed = self._done + self._excused
         while self._excused and self._done < owed and self.working:
             self._thread.join(_BATCH)
         self._thread.join(patience)
         with self._lock:
             gap = self._drop() if self._samples else None
-        if gap:
+        if gap and self._overrun:
             self._overrun(gap)
         self._thread.join(patience)
+
+    def abandon(self) -> None:
+        """Drop what is waiting, and end without a word."""
+        with self._lock:
+            self._waiting.clear()
+            self._samples, self._closing = 0, True
+            self._lock.notify_all()
+        self._wake.set()
 
     @property
     def working(self) -> bool:
@@ -94,7 +116,12 @@ class Lane:
         return gap
 
     def _work(self) -> None:
-        give_way()
+        self._chain.prepare()
+        self.ready.set()
+        if not self.nodes[
+            0
+        ].worker:  # or else it holds the GIL only briefly, and must not be held up
+            give_way()
         while True:
             self._wake.wait(_BATCH)
             self._wake.clear()
@@ -103,6 +130,7 @@ class Lane:
                 self._chain.run(tick := _merge(batch))
                 self._done += tick.samples
                 if self._then:
+                    self._then.excuse(self._excused)
                     self._then.offer(tick, urgent=True)
             if 0 < self._excused <= self._done:
                 self._excused = 0
@@ -120,6 +148,7 @@ class Lane:
                 batch.append(self._waiting.popleft())
                 room -= batch[-1].samples
                 self._samples -= batch[-1].samples
+            self._lock.notify_all()
         return batch
 
 

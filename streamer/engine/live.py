@@ -134,6 +134,9 @@ class Live:
         with self._housekeeping(), contextlib.ExitStack() as stack:
             stack.callback(self._end_engine)
             stack.enter_context(self._inlets).callback(self._close_streams)
+            if self._ours:  # it waits for us, and LSL takes as long to find it as this takes
+                self._roster.begin_looking()
+                kernels.compile_for(float)
             if not (first := self._roster.find(timeout, self.stop, self._ours)):
                 return
             with self._files(first):

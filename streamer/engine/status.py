@@ -88,6 +88,7 @@ class Monitor(logging.Handler):
                 "delay": node.schema.attrs["delay"],
                 "overrun": node.overrun,
                 "failure": node.failure,
+                "preparing": node.preparing,
             }
             for node, busy in self._busy.items()
         }

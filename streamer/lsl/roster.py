@@ -96,12 +96,15 @@ class Roster:
             *(stream.failure for stream in self._streams if stream.failure),
         ]
 
+    def begin_looking(self) -> None:
+        self._stack.enter_context(self._lookout)
+
     def find(self, timeout: float, stop: threading.Event, ours: bool) -> Follower | None:
         """The first signal, described but not subscribed to. None if `stop` was set first.
 
         If the streams are `ours`, the first signal and marker stream are named by source id.
         """
-        self._stack.enter_context(self._lookout)
+        self.begin_looking()
         enough = [self._signals[0], *self._marker_words[:1]] if ours else []
         self._timeout, self._overdue = timeout, monotonic() + timeout
         if self._lookout.find(self._signals[0], timeout, stop, enough) is None:

@@ -4,6 +4,8 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from processors.spikes.fields import MEG
 from processors.spikes.morphology import Morphology
 from processors.spikes.peaks import network
@@ -89,3 +91,11 @@ class Peaks:
             if self._held and min(p.sample for p in self._held) + rival < self._finder.searched:
                 held, self._held = self._held, []
                 yield held
+
+
+def rehearse() -> None:
+    """Judge some noise, which calls every kernel."""
+    labels, rate = ("C3", "Cz", "C4"), 100
+    peaks = Peaks(Description("noise", rate, labels, ("eeg",) * 3, ("V",) * 3), least=1.0)
+    for at, data in enumerate(np.random.default_rng(0).normal(size=(7, rate, 3))):
+        list(peaks.process(Chunk(data, at * rate)))

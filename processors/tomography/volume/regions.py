@@ -1,7 +1,6 @@
 """The regions whose partial spectra are wanted."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
 
 import msgspec
 import numpy as np
@@ -40,7 +39,7 @@ class Regions:
 
     def __init__(self, regions: Mapping[str, Region], grid: Grid, frame: str) -> None:
         self.names = list(regions) or [WHOLE]
-        self._grid, self._volume = grid, cache(self._read)
+        self._grid, self._volumes = grid, dict[str, Array]()
         self._tests = [self._test(name, region) for name, region in regions.items()]
         if frame == "surface" and any(region.mask for region in regions.values()):
             log.warning(
@@ -51,6 +50,11 @@ class Regions:
     def holding(self, cells: Indices) -> Mask:
         """(region, ...) for any shape of `cells`. No region holds the cell -1."""
         return np.array([test(cells) for test in self._tests] or [cells >= 0]) & (cells >= 0)
+
+    def _volume(self, path: str) -> Array:
+        if path not in self._volumes:
+            self._volumes[path] = self._read(path)
+        return self._volumes[path]
 
     def _read(self, path: str) -> Array:
         """The image's value at each cell, by the cell's number. NaN outside the brain."""

@@ -16,6 +16,7 @@ _NOTICE = 10.0  # seconds that a notice stays
 class _Step(msgspec.Struct):
     lag: float | None = None
     failure: str | None = None
+    preparing: bool = False
 
 
 class Report(msgspec.Struct):
@@ -111,6 +112,8 @@ def _troubles(report: Report, feed: Feed) -> list[str]:
     for name, step in report.steps.items():
         if step.failure:
             troubles.append(f"{name} failed")
+        elif step.preparing:
+            troubles.append(f"{name} is getting ready")
         elif (step.lag or 0) > _LATE:
             troubles.append(f"{name} {step.lag:.0f} s late")
     if report.bad_samples:

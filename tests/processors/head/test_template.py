@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import neurotide
-from processors.head import load_head, place_sensors, template_cortex, whitener
+from processors.head import conductor, layers, load_head, place_sensors, template_cortex, whitener
 from processors.head.cache import cached
 from processors.head.conductor import Conductor
 from processors.head.template import surface
@@ -172,3 +172,15 @@ def test_the_cache_reuses_mends_and_does_without_a_folder(tmp_path, monkeypatch,
     with caplog.at_level(logging.WARNING):
         assert cached("eeg", [1], lambda: np.array([5])) == 5
     assert "NEUROTIDE_CACHE" in caplog.text
+
+
+def test_the_potentials_are_those_of_mne():
+    sites = {name: standard_positions()[name] for name in ("Fp1", "Cz", "T8", "P9", "Iz")}
+    points = np.random.default_rng(0).uniform([-0.07, -0.08, 0], [0.07, 0.1, 0.12], (300, 3))
+    info = mne.create_info(list(sites), 1000.0, "eeg")
+    info.set_montage(mne.channels.make_dig_montage(sites, coord_frame="head"), verbose="error")
+    with mne.use_log_level("error"):
+        theirs = conductor._forward(info, layers.layers(), points)
+    ours = layers.potentials(np.array(list(sites.values())), points)
+    assert 50 < theirs.any(axis=1).sum() / 3 < 250
+    np.testing.assert_allclose(ours, theirs, rtol=1e-5, atol=1e-4)

@@ -1,0 +1,137 @@
+"""The run's side of a process that holds one heavy step."""
+
+import contextlib
+import logging
+import os
+import signal
+import subprocess
+import sys
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import IO, Any, cast
+
+import cloudpickle
+
+from streamer import children
+from streamer.engine.chain import Node, Tick
+from streamer.engine.scheduling import give_way
+from streamer.engine.workers import pipe, travel
+from streamer.errors import log
+from streamer.result import Result
+from streamer.step import AnyStep
+
+_ONE_THREAD = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+class CrashError(Exception):
+    """A step's process has ended."""
+
+
+class Worker:
+    """It starts, and imports, while the step is set up in the run. The step then goes to it.
+
+    One thread at a time may call it, but any may `close` it.
+    """
+
+    def __init__(self, step: AnyStep) -> None:
+        path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)  # noqa: PTH100
+        env = {"PYTHONPATH": path, **dict.fromkeys(_ONE_THREAD, "1")}
+        arguments = [type(step).__module__] * travel.is_ours(type(step))
+        self._process = children.start(f"{__package__}.serve", arguments, env=env, session=False)
+        self._to, self._from = (
+            cast(IO[bytes], f) for f in (self._process.stdin, self._process.stdout)
+        )
+        give_way(self._process.pid)
+        pipe.widen(self._to)
+        pipe.widen(self._from)
+        self._step, self._luggage = step, pipe.Packed()
+        self._mirror: travel.Mirror | None = None
+
+    def take(self, node: Node) -> bool:
+        """Pack the step as it has been set up, if it can travel."""
+        step, is_ours = self._step, travel.is_ours(type(self._step))
+        try:
+            self._luggage = travel.packed(step, ("adopt", replace(node), not is_ours))
+        except travel.TiedError as error:
+            self._stays(node, str(error))
+            return False
+        self._mirror = None if is_ours else travel.Mirror(step)
+        return True
+
+    def prepare(self, node: Node) -> bool:
+        """Send the step, and wait until it has compiled. False if it could not be unpacked."""
+        luggage, self._luggage = self._luggage, []
+        if why := self._exchange(luggage):
+            self._stays(node, f"cannot be loaded elsewhere ({why})")
+            return False
+        if not self._mirror:  # lead fields and the like need not be held twice
+            for name in [name for name in vars(self._step) if name.startswith("_")]:
+                delattr(self._step, name)
+        return True
+
+    def run(self, node: Node, tick: Tick) -> list[Result]:
+        signals = {name: chunk for name, chunk in tick.signals.items() if name == node.source}
+        results = {name: rows for name, rows in tick.results.items() if name in node.step.inputs}
+        own = Tick(tick.newest, tick.samples, signals, results, tick.cut)
+        outputs, signals, results = self._call("run", own)
+        tick.signals |= signals
+        tick.results |= results
+        return outputs
+
+    def finish(self) -> Mapping[str, Any]:
+        """The step's summary."""
+        return self._call("finish")
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        for file in (self._to, self._from):
+            with contextlib.suppress(OSError):
+                file.close()
+
+    def _stays(self, node: Node, why: str) -> None:
+        self.close()
+        level = logging.DEBUG if travel.is_ours(type(self._step)) else logging.WARNING
+        log.log(
+            level,
+            "Step '%s' gets no process of its own, as it %s. So it may delay the other steps. For "
+            "a process, keep all its state in plain attributes.",
+            *(node.name, why),
+        )
+
+    def _call(self, *message: Any) -> Any:
+        assigned = self._mirror.assigned() if self._mirror else {}
+        answer, changes = self._exchange(pipe.pack((*message, assigned), cloudpickle.Pickler))
+        if self._mirror:
+            self._mirror.follow(changes)
+        return answer
+
+    def _exchange(self, packed: pipe.Packed) -> Any:
+        """Passes on what the step logs, warns or prints, until the answer comes."""
+        with contextlib.suppress(OSError, ValueError):  # the reading tells of its end
+            pipe.write(self._to, packed)
+        while True:
+            try:
+                answer = pipe.read(self._from)
+            except (EOFError, OSError, ValueError):
+                raise CrashError(_how_it_ended(self._process)) from None
+            kind, content = pipe.unpack(answer)
+            if kind == "answer":
+                return content
+            if kind == "error":
+                raise content
+            if kind == "print":
+                print(content, end="", flush=True)
+            elif kind == "warning":
+                warnings.warn_explicit(*content)
+            elif (logger := logging.getLogger(content["name"])).isEnabledFor(content["levelno"]):
+                logger.handle(logging.makeLogRecord(content))
+
+
+def _how_it_ended(process: subprocess.Popen[bytes]) -> str:
+    code = process.wait()
+    if -code not in list(signal.Signals):
+        return f"its process ended with the status {code}"
+    name = signal.Signals(-code).name
+    return f"its process was ended by {name}" + ", perhaps for lack of memory" * (name == "SIGKILL")
