@@ -3,12 +3,15 @@
 import atexit
 import os
 import platform
+import statistics
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 from streamer.lsl import liblsl
 
+ROUNDS = 5
 DATA = Path(os.environ.get("NEUROTIDE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 _scratch = tempfile.TemporaryDirectory(prefix="neurotide-bench-")
@@ -31,14 +34,34 @@ def machine():
     )
 
 
-def best_time(work, repeats=3):
-    """The shortest of several runs, in seconds."""
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return min(times)
+def seconds_of(work):
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def median_time(work, repeats=ROUNDS):
+    return statistics.median(seconds_of(work) for _ in range(repeats))
+
+
+def in_turns(ways, rounds=ROUNDS):
+    """What each way gives in each round. They take turns, so that a busy host hits all alike."""
+    given = [[way() for way in ways.values()] for _ in range(rounds)]
+    return dict(zip(ways, map(list, zip(*given, strict=True)), strict=True))
+
+
+def timed_in_turns(ways, rounds=ROUNDS):
+    """Each way's seconds, as an array."""
+    import numpy as np
+
+    times = in_turns({name: partial(seconds_of, way) for name, way in ways.items()}, rounds)
+    return {name: np.array(own) for name, own in times.items()}
+
+
+def spread(values, digits=2):
+    """The median, and the range."""
+    low, middle, high = (f"{f(values):,.{digits}f}" for f in (min, statistics.median, max))
+    return f"{middle} ({low}–{high})"
 
 
 def table(title, header, rows):

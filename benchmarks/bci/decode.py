@@ -11,7 +11,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import make_pipeline
 
 import neurotide
-from benchmarks._common import best_time, table
+from benchmarks._common import median_time, table
 from benchmarks.bci.decode_transfer import riemann
 from processors.decode.step import Decode
 from sim.info import describe
@@ -35,7 +35,7 @@ def raw_of(data):
 def ours(data, **settings):
     """All of `analyze`, set-up too, with a chunk for each decision."""
     raw, steps = raw_of(data), [{"use": "decode", **settings}]
-    return best_time(lambda: neurotide.analyze(raw, steps, chunk=HOP)) / len(STOPS)
+    return median_time(lambda: neurotide.analyze(raw, steps, chunk=HOP)) / len(STOPS)
 
 
 def with_mne():
@@ -57,7 +57,7 @@ def with_mne():
                 features.append(csp.transform(filtered[i, None, :, stop - WINDOW : stop]))
             lda.predict_proba(np.hstack(features))
 
-    return best_time(decide) / len(SOME)
+    return median_time(decide) / len(SOME)
 
 
 def with_pyriemann():
@@ -65,7 +65,7 @@ def with_pyriemann():
     trials, pipeline = DATA.reshape(64, -1, WINDOW).transpose(1, 0, 2), riemann("scm")
     pipeline.fit(trials, np.arange(20) % 2)
     windows = [DATA[None, :, stop - WINDOW : stop] for stop in SOME]
-    return best_time(lambda: [*map(pipeline.predict_proba, windows)]) / len(SOME)
+    return median_time(lambda: [*map(pipeline.predict_proba, windows)]) / len(SOME)
 
 
 def growth(model):
@@ -93,7 +93,7 @@ def with_sklearn():
                 x, y = CCA(1).fit_transform(DATA[:8, stop - WINDOW : stop].T, reference)
                 np.corrcoef(x[:, 0], y[:, 0])
 
-    return best_time(decide) / len(SOME)
+    return median_time(decide) / len(SOME)
 
 
 def main():

@@ -11,7 +11,7 @@ import psutil
 import pyxdf
 
 import neurotide
-from benchmarks._common import SCRATCH, best_time, machine, table
+from benchmarks._common import SCRATCH, machine, median_time, table
 from sim.recording import Recording
 from sinks.recording.xdf_file import XdfFile, element
 from tests.sim.readers import writers
@@ -80,7 +80,7 @@ def measure(work, small, path):
             sizes.append(process.memory_info().rss)
 
     (watcher := threading.Thread(target=watch)).start()
-    seconds = best_time(partial(work, path), 2)
+    seconds = median_time(partial(work, path), 2)
     done.set()
     watcher.join()
     return seconds, (max(sizes) - sizes[0]) / 1e6

@@ -5,7 +5,7 @@ import os
 
 import numpy as np
 
-from benchmarks._common import SCRATCH, best_time, machine, table
+from benchmarks._common import SCRATCH, machine, median_time, table
 from neurotide.review.pairing import pair
 from sinks.export.recording import export
 from sinks.recording.xdf_file import XdfFile, element
@@ -55,7 +55,7 @@ def measure(file, results):
         windows[-1].controls.actions["forward"].trigger()
         windows[-1].grab()
 
-    return best_time(opening, 5), best_time(turning)
+    return median_time(opening, 5), median_time(turning)
 
 
 def main():

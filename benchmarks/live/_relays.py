@@ -1,8 +1,9 @@
-"""The peers of `latency`, each run as `python -m benchmarks.live._relays KIND STREAM ADDRESS`."""
+"""Programs to time, each run as `python -m benchmarks.live._relays KIND STREAM ADDRESS`."""
 
 import json
 import sys
 import threading
+import time
 
 import zmq
 
@@ -35,8 +36,35 @@ def mne_lsl(name, socket):
     threading.Event().wait()
 
 
+def busy(name, address):
+    """`bands` and a recording, beside a user's heavy step that takes 90% of a core in Python."""
+    import neurotide
+    from benchmarks._common import SCRATCH
+
+    class Loop(neurotide.Step):
+        heavy = True
+
+        def setup(self, context):
+            self.rate = context.description.rate
+            return neurotide.Schema({})
+
+        def process(self, chunk):
+            end = time.perf_counter() + 0.9 * len(chunk) / self.rate
+            while time.perf_counter() < end:
+                sum(number * number for number in range(100))
+
+    steps, path = [{"use": "bands", "flatten": True}, Loop()], SCRATCH / "busy.xdf"
+    with neurotide.start(steps, name, publish=address, record=path) as run:
+        while not run.status.get("received"):
+            time.sleep(0.1)
+        path.unlink()  # since this process is killed
+        threading.Event().wait()
+
+
 if __name__ == "__main__":
     kind, stream_name, address = sys.argv[1:]
+    if kind == "busy":
+        busy(stream_name, address)
     publisher = zmq.Context().socket(zmq.PUB)
     publisher.bind(address)
     {"bare": bare, "mne-lsl": mne_lsl}[kind](stream_name, publisher)

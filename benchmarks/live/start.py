@@ -10,7 +10,7 @@ import time
 import numpy as np
 import zmq
 
-from benchmarks._common import SCRATCH, best_time, table
+from benchmarks._common import SCRATCH, median_time, table
 from neurotide.app.set_up import SetUp, save
 from sim.scenarios._parts.eeg import CAP_32
 from streamer.lsl import liblsl
@@ -73,7 +73,7 @@ def first_sample():
 
 def main():
     def until_exit(*command):
-        return best_time(lambda: subprocess.run(command, stdout=subprocess.DEVNULL, check=True))
+        return median_time(lambda: subprocess.run(command, stdout=subprocess.DEVNULL, check=True))
 
     times = {
         "Python imports NumPy": until_exit(sys.executable, "-c", "import numpy"),

@@ -1,26 +1,20 @@
 """All five methods live on 306 MEG channels at 1 kHz, with a recording, beside `bands` alone.
 
-`python -m benchmarks.live.together SECONDS` changes the length of the run from five minutes.
+`python -m benchmarks.live.together SECONDS ROUNDS` changes the length and the number of the runs.
 """
 
-import contextlib
 import json
-import secrets
-import subprocess
 import sys
-import time
+from functools import partial
 
 import numpy as np
-import psutil
-import pylsl
-import zmq
 
-from benchmarks._common import SCRATCH, table
+from benchmarks._common import ROUNDS, in_turns, spread, table
+from benchmarks.live._streaming import run
 from sim import scenarios
 from sim.scenarios._parts import foci
-from streamer.channels.declaration import declare
 
-RATE, CHUNK, LOOP = 1000, 20, 60
+LOOP = 60
 ALONE = '[[step]]\nuse = "bands"\nflatten = true\n'
 TOGETHER = """step = [
     {{ use = "bands", flatten = true }},
@@ -37,94 +31,46 @@ TOGETHER = """step = [
 TOPICS = ("bands", "waves", "tomography", "emsica", "fns")
 
 
-def run(pipeline, description, data, seconds, topics=TOPICS, flags=()):
-    """Each topic's latencies from the push and its rows, the reports, the peak memory, and the
-    share of a core that the second half took."""
-    name = f"together-{secrets.token_hex(4)}"
-    info = pylsl.StreamInfo(name, "MEG", len(description), RATE, "float32", name)
-    declare(info, description)
-    outlet = pylsl.StreamOutlet(info, max_buffered=30)
-    (path := SCRATCH / f"{name}.toml").write_text(pipeline)
-    command = [sys.executable, "-m", "neurotide", "run", path, "--stream", name]
-    command += ["--record", path.with_suffix(".xdf"), "--publish", "tcp://127.0.0.1:*", *flags]
-    with contextlib.ExitStack() as stack:
-        child = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
-        stack.callback(child.kill)
-        socket = stack.enter_context(zmq.Context.instance().socket(zmq.SUB))
-        for topic in (*topics, "status"):
-            socket.subscribe(topic)
-        socket.connect(child.stdout.readline().split()[2].rstrip("."))
-        if not outlet.wait_for_consumers(300):
-            sys.exit("neurotide did not connect")
-        return exchange(outlet, socket, data, seconds, psutil.Process(child.pid), topics)
-
-
-def exchange(outlet, socket, data, seconds, process, topics):
-    origin, pushed, reports, memory = pylsl.local_clock(), [], [], 0
-    latencies, rows = {topic: [] for topic in topics}, dict.fromkeys(topics, 0)
-    spent = []
-    for at in range(0, (seconds + 3) * RATE, CHUNK):
-        stamps = origin + np.arange(at, at + CHUNK) / RATE
-        while socket.poll(max(0, int(1e3 * (stamps[-1] - pylsl.local_clock())))):
-            topic, header, *_ = socket.recv_multipart(copy=False)
-            arrived, topic, header = (
-                pylsl.local_clock(),
-                topic.bytes.decode(),
-                json.loads(header.bytes),
-            )
-            if topic == "status":
-                reports += [header] * (header["received"] > 0 and at < seconds * RATE)
-                last, memory = header, max(memory, process.memory_info().rss)
-            elif count := header["arrays"][0]["shape"][0]:
-                chunk = min(round((header["stamp"] - origin) * RATE) // CHUNK, len(pushed) - 1)
-                latencies[topic].append(1e3 * (arrived - pushed[chunk]))
-                rows[topic] += count
-        time.sleep(max(0.0, stamps[-1] - pylsl.local_clock()))
-        if at in (seconds * RATE // 2, seconds * RATE):
-            spent.append(sum(process.cpu_times()[:2]))
-        if at < seconds * RATE:
-            pushed.append(pylsl.local_clock())
-            outlet.push_chunk(data[at % len(data) :][:CHUNK], stamps.tolist())
-    return latencies, rows, [*reports, last], memory / 1e6, 2 * np.diff(spent)[0] / seconds
-
-
-def main(seconds=300):
+def main(seconds=60, rounds=ROUNDS):
     foci.APART = (5.0, 5.0)
     scenario = scenarios.make("spikes-meg", 0)
     description = scenario.description("meg")
     data = scenario.raw(LOOP).get_data().T.astype(np.float32, order="C")
     channels = json.dumps([description.labels[i] for i in description.select("mag")[:61]])
-    alone = run(ALONE, description, data, min(seconds, 120))[0]["bands"]
-    latencies, rows, reports, memory, _ = run(
-        TOGETHER.format(channels=channels), description, data, seconds
-    )
+    pipelines = {
+        "a bare relay": ("bare", seconds // 4, ["filter"]),
+        "`bands` alone": (ALONE, seconds // 2, ["bands"]),
+        "beside the other four methods": (TOGETHER.format(channels=channels), seconds, TOPICS),
+        "beside a loop in pure Python": ("busy", seconds // 2, ["bands"]),
+    }
+    ways = {k: partial(run, own[0], description, data, *own[1:]) for k, own in pipelines.items()}
+    runs = in_turns(ways, rounds)
 
-    def lag(name, part):
-        return f"{np.median([report['steps'][name]['lag'] for report in part]):.2f}"
+    def percentiles(name, topic):
+        return np.transpose([np.percentile(own.latencies[topic], [50, 99]) for own in runs[name]])
 
-    fifth, last = len(reports) // 5, reports[-1]
+    each = {name: percentiles(name, own[2][0]) for name, own in pipelines.items()}
+    bare, alone, *_ = each.values()
     table(
-        f"Sent {seconds * RATE:,}, received {last['received']:,}, lost {last['lost']}, "
-        f"skipped {last['overrun'] + sum(step['overrun'] for step in last['steps'].values())}, "
-        f"peak memory {memory:.0f} MB",
+        f"From the push to a subscriber: the median of {rounds} rounds, and their range",
+        ["", "median, ms", "against bare", "p99, ms", "against alone", "peak memory, MB"],
         [
-            "step",
-            "rows",
-            "median latency, ms",
-            "p99, ms",
-            "lag in the second fifth, s",
-            "in the last, s",
-        ],
-        [["bands, alone", "", *(f"{v:.1f}" for v in np.percentile(alone, [50, 99])), "", ""]]
-        + [
             [
                 name,
-                f"{rows[name]:,}",
-                *(f"{v:.1f}" for v in np.percentile(latencies[name] or np.nan, [50, 99])),
-                lag(name, reports[fifth : 2 * fifth]),
-                lag(name, reports[-fifth:]),
+                *map(spread, (own[0], own[0] / bare[0], own[1], own[1] / alone[1])),
+                spread([outcome.memory for outcome in runs[name]], 0),
             ]
-            for name in TOPICS
+            for name, own in each.items()
+        ],
+    )
+    together = runs[name := "beside the other four methods"]
+    table(
+        f"Together, {sum(own.losses for own in together)} samples were lost or skipped, and the "
+        f"load was {spread([own.load for own in together])} cores",
+        ["step", "rows", "median latency, ms", "p99, ms"],
+        [
+            [topic, together[0].rows[topic], *(spread(own, 0) for own in percentiles(name, topic))]
+            for topic in TOPICS[1:]
         ],
     )
 

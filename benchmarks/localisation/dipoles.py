@@ -52,7 +52,7 @@ def compare(evoked, covariance, count=2):
     theirs = mne.beamformer.rap_music(evoked, forward, covariance, count)
     slow = time.perf_counter() - began
     music, dipoles = ours()
-    first, later = _common.best_time(ours), _common.best_time(lambda: ours(music))
+    first, later = _common.median_time(ours), _common.median_time(lambda: ours(music))
     same = {dipole.vertex for dipole in dipoles} == {cortex.nearest(d.pos[0]) for d in theirs}
     times = (f"{1000 * t:.0f} ms ({slow / t:.0f}×)" for t in (first, later))
     return [len(picks), f"{1000 * slow:.0f} ms", *times, "yes" if same else "NO"]

@@ -54,7 +54,7 @@ def rows():
         scan = fitter.scan(spectrum, noise, source.origin, RADIUS)
         began = time.perf_counter()
         theirs = with_scikit_learn(scan)
-        slow, fast = time.perf_counter() - began, _common.best_time(scan.solve)
+        slow, fast = time.perf_counter() - began, _common.median_time(scan.solve)
         yield [
             f"{speed} m/s",
             f"{np.prod(scan.waves.shape[:2]) * len(scan.data):,}",

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from benchmarks._common import SCRATCH, table
-from benchmarks.live.together import RATE, run
+from benchmarks.live._streaming import RATE, run
 from sim.cortical import Brain, meg_info
 from sim.info import describe
 

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 
 import neurotide
-from benchmarks._common import best_time, table
+from benchmarks._common import median_time, table
 
 CHANNELS, RATE, SECONDS = 306, 1000, 20
 FREQS = np.geomspace(1, 40, 64)
@@ -15,7 +15,7 @@ def ours(mode):
     """All of `analyze`: set-up, 20 ms chunks, transform, skeletons, intensities and labels."""
     raw = mne.io.RawArray(DATA, mne.create_info(CHANNELS, RATE, "eeg"), verbose="error")
     steps = [{"use": "bands", "mode": mode, "rate": 50, "freqs": FREQS}]
-    return best_time(lambda: neurotide.analyze(raw, steps, chunk=20), 5)
+    return median_time(lambda: neurotide.analyze(raw, steps, chunk=20), 5)
 
 
 def with_mne():
@@ -25,7 +25,7 @@ def with_mne():
                 block[None], RATE, FREQS, n_cycles=2 * np.pi, output="power", verbose="error"
             )
 
-    return best_time(transform, 1)
+    return median_time(transform, 1)
 
 
 def with_fcwt():
@@ -39,7 +39,7 @@ def with_fcwt():
 
     def seconds(threads):
         engine = fcwt.FCWT(wavelet, threads, False, True)
-        return best_time(lambda: [engine.cwt(signal, scales, out) for signal in signals], 2)
+        return median_time(lambda: [engine.cwt(signal, scales, out) for signal in signals], 2)
 
     return min(seconds(1), seconds(2))
 

@@ -14,7 +14,7 @@ from numba import njit, uint64
 from scipy import fft
 
 import neurotide
-from benchmarks._common import SCRATCH, best_time, table
+from benchmarks._common import SCRATCH, median_time, table
 from processors.fns.correlator import WORKERS
 from streamer.lsl import liblsl
 
@@ -67,7 +67,7 @@ class ByFft:
 
 def on_all_cores(work, jobs):
     with ThreadPoolExecutor(WORKERS) as pool:
-        return best_time(lambda: [None for _ in pool.map(work, jobs)])
+        return median_time(lambda: [None for _ in pool.map(work, jobs)])
 
 
 def offline():
@@ -81,7 +81,7 @@ def offline():
 
     some, scale = PAIRS[:SAMPLED], len(PAIRS) / SAMPLED
     times = {
-        "neurotide, all of `analyze`": best_time(lambda: neurotide.analyze(raw, "fns")) / FRAMES,
+        "neurotide, all of `analyze`": median_time(lambda: neurotide.analyze(raw, "fns")) / FRAMES,
         "FFT for each τ, surfaces only": on_all_cores(by_fft.prepare, window)
         + scale * on_all_cores(lambda pair: by_fft(shared[pair[0]], shared[pair[1]]), some),
         "numba direct sums, surfaces only": scale

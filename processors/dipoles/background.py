@@ -16,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
-from scipy.signal.windows import tukey
 
 from processors.head import Sensors, whitener
 from processors.head.whitening import levels
@@ -45,6 +44,11 @@ _RECENT = 16  # segments that tell what the background alone reaches
 _WORTH = 20  # independent samples in a segment, within the spike band
 
 
+def _tukey(length: int) -> Floats:
+    """Flat in its inner half. To import SciPy's would cost each worker half a second and 40 MB."""
+    return np.cos(2 * np.pi * np.maximum(abs(np.arange(length) / length - 0.5) - 0.25, 0)) ** 2
+
+
 class Segments:
     """The transform of a stretch of `length` samples, whose middle sample is time zero.
 
@@ -60,7 +64,7 @@ class Segments:
         self.bands = {k: np.exp(-((k * self.freqs / _SPIKE_BAND) ** 2)) for k in STRETCHES}
         self.spike_band = self.bands[1]
         self.times = (np.arange(self.length) - self.half) / rate
-        self._taper = tukey(self.length, 0.5, sym=False)[:, None]
+        self._taper = _tukey(self.length)[:, None]
 
     def mixed(self, window: Floats) -> Floats:
         return window if self._mixing is None else window @ self._mixing
@@ -233,7 +237,7 @@ def _without_discharges(
     """
     count, left, share = 2 * len(segments.freqs) + 2, spectra, 1.0
     places = np.fft.fftfreq(count)
-    inner, taper = abs(places) <= 0.25, np.fft.ifftshift(tukey(count, 0.5, sym=False)) ** 2
+    inner, taper = abs(places) <= 0.25, np.fft.ifftshift(_tukey(count)) ** 2
     reach = _BLANK / segments.length * segments.rate * count
 
     def course(weights: Floats) -> Floats:

@@ -93,7 +93,7 @@ class Waves(EventStep, Compiled):
             own_folds=not is_template(self.head) if self.own_folds is None else self.own_folds,
         )
         self._fits: list[tuple[float, int, bool]] = []
-        self._somewhere = self._positions[head.cortex.triangles[0, 0]]
+        self._somewhere = self._positions[head.cortex.triangles[0, 0]].copy()
 
         coords = {
             "scan_speed": speeds,

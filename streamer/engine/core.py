@@ -182,7 +182,7 @@ class Engine:
 
     def _summaries(self, node: Node) -> Summaries:
         try:
-            own = node.worker.finish() if node.worker else summary_of(node.step)
+            own = node.worker.finish(node) if node.worker else summary_of(node.step)
             return {f"{node.name}/{key}": summary for key, summary in own.items()}
         except Exception as error:
             if not self._isolate:

@@ -3,6 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable
+from time import monotonic
 
 from streamer.chunk import Gap, join
 from streamer.engine.chain import Chain, Tick
@@ -11,6 +12,7 @@ from streamer.step import LONGEST_CHUNK, Compiled
 
 # Waking for each small chunk would only take the GIL from the fast lane.
 _BATCH = 0.04
+_AFTER = 0.002  # seconds after a chunk, by when the fast lane's results have been delivered
 
 
 class Lane:
@@ -46,6 +48,7 @@ class Lane:
             node.preparing = bool(node.worker) or isinstance(node.step, Compiled)
         if not any(node.preparing for node in self.nodes):
             self.ready.set()
+        self._last = 0.0, _BATCH  # when a chunk was offered, and its length
         self._closing, self._wake = False, threading.Event()
         self._name = ", ".join(node.name for node in chain.nodes)
         self._thread = threading.Thread(target=self._work, name=f"lane {self._name}", daemon=True)
@@ -66,6 +69,8 @@ class Lane:
         with self._lock:
             self._waiting.append(Tick(tick.newest, tick.samples, signals, results, tick.cut))
             self._samples += tick.samples
+            if tick.samples > 1:  # a chunk's first sample may come ahead of it
+                self._last = monotonic(), tick.samples / self._rate
             if self._overrun is None:
                 self._wake.set()
                 self._lock.wait_for(lambda: self._samples <= self._backlog or self._closing)
@@ -123,7 +128,7 @@ class Lane:
         ].worker:  # or else it holds the GIL only briefly, and must not be held up
             give_way()
         while True:
-            self._wake.wait(_BATCH)
+            self._wake.wait(self._until_lull())
             self._wake.clear()
             closing = self._closing
             while batch := self._take():
@@ -136,6 +141,12 @@ class Lane:
                 self._excused = 0
             if closing:
                 return
+
+    def _until_lull(self) -> float:
+        """About `_BATCH`. If chunks come evenly, brief work then ends before the next one."""
+        offered, period = self._last
+        period = min(period, _BATCH)
+        return _BATCH - (monotonic() - offered - _AFTER + _BATCH) % period
 
     def _take(self) -> list[Tick]:
         """The oldest ticks, up to a cut or the longest chunk."""

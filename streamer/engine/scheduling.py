@@ -1,4 +1,4 @@
-"""Sharing the cores and the interpreter, so that the fast lane comes first."""
+"""Sharing the cores, the memory and the interpreter, so that the fast lane comes first."""
 
 import contextlib
 import ctypes
@@ -35,6 +35,12 @@ def give_way(process: int = 0) -> None:
     if call := _SCHED_SETATTR.get(platform.machine()):
         attributes = struct.pack("IIQiIQQQ", 48, os.SCHED_OTHER, 0, niceness, 0, _SLICE, 0, 0)
         ctypes.CDLL(None).syscall(ctypes.c_long(call), process, attributes, 0)
+
+
+def return_memory() -> None:
+    """glibc would keep much of what large work has freed."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 @contextlib.contextmanager

@@ -10,17 +10,22 @@ import queue
 import signal
 import sys
 import threading
+import time
 import traceback
 import warnings
 from importlib import import_module
 from typing import IO, Any
 
+import cloudpickle
+
 from streamer import children
-from streamer.engine.chain import compile_step, run_step, summary_of
+from streamer.engine.chain import Node, compile_step, run_step, summary_of
+from streamer.engine.scheduling import return_memory
 from streamer.engine.workers import pipe
-from streamer.engine.workers.travel import Changes
+from streamer.engine.workers.mirror import Changes
 
 _PR_SET_PDEATHSIG = 1
+_LONG = 0.5  # seconds of a call, as for a fit, after which its memory is given back
 _RARELY = 20_000  # new objects between collections
 
 
@@ -81,33 +86,33 @@ def _portable(error: Exception) -> Exception:
     return copy
 
 
+def _do(task: str, node: Node, given: Any) -> Any:
+    if task == "run":
+        outputs, made = run_step(node, given), (given.signals, given.results)
+        return outputs, *({k: v for k, v in own.items() if k == node.name} for own in made)
+    if task == "set":
+        return vars(node.step).update(given)
+    return summary_of(node.step) if task == "finish" else cloudpickle.dumps(vars(node.step))
+
+
 def _serve(parent: _Parent, inbox: "queue.SimpleQueue[Any]") -> None:
     try:
-        _, node, is_mirrored = pipe.unpack(inbox.get())
+        node, is_mirrored = pipe.unpack(inbox.get())
     except Exception as error:
         parent.tell("answer", f"{type(error).__name__}: {error}")
         return
     step, changes = node.step, Changes(node.step) if is_mirrored else None
     try:
         compile_step(step)
+        return_memory()
         parent.tell("answer", "")
         while True:
-            task, *ticks, assigned = pipe.unpack(inbox.get())
-            vars(step).update(assigned)
-            answer: Any
-            if task == "run":
-                outputs, signals, results = (
-                    run_step(node, *ticks),
-                    ticks[0].signals,
-                    ticks[0].results,
-                )
-                made = (
-                    {k: v for k, v in own.items() if k == node.name} for own in (signals, results)
-                )
-                answer = outputs, *made
-            else:
-                answer = summary_of(step)
-            parent.tell("answer", (answer, changes.since_last(task != "run") if changes else {}))
+            task, given = pipe.unpack(inbox.get())
+            began = time.monotonic()
+            answer = _do(task, node, given)
+            if time.monotonic() - began > _LONG:
+                return_memory()
+            parent.tell("answer", (answer, changes.since_last(task == "finish") if changes else {}))
     except Exception as error:
         parent.tell("error", _portable(error))
 

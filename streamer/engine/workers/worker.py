@@ -14,9 +14,10 @@ from typing import IO, Any, cast
 import cloudpickle
 
 from streamer import children
-from streamer.engine.chain import Node, Tick
-from streamer.engine.scheduling import give_way
+from streamer.engine.chain import Node, Tick, run_step, summary_of
+from streamer.engine.scheduling import give_way, return_memory
 from streamer.engine.workers import pipe, travel
+from streamer.engine.workers.mirror import Mirror
 from streamer.errors import log
 from streamer.result import Result
 from streamer.step import AnyStep
@@ -46,42 +47,47 @@ class Worker:
         pipe.widen(self._to)
         pipe.widen(self._from)
         self._step, self._luggage = step, pipe.Packed()
-        self._mirror: travel.Mirror | None = None
+        self._mirror: Mirror | None = None
+        self._ties = travel.Ties(step)
 
     def take(self, node: Node) -> bool:
         """Pack the step as it has been set up, if it can travel."""
-        step, is_ours = self._step, travel.is_ours(type(self._step))
+        is_ours = travel.is_ours(type(self._step))
         try:
-            self._luggage = travel.packed(step, ("adopt", replace(node), not is_ours))
+            self._luggage = self._ties.pack((replace(node), not is_ours))
         except travel.TiedError as error:
-            self._stays(node, str(error))
-            return False
-        self._mirror = None if is_ours else travel.Mirror(step)
+            return self._stays(node, str(error))
+        self._mirror = None if is_ours else Mirror(self._step)
         return True
 
     def prepare(self, node: Node) -> bool:
         """Send the step, and wait until it has compiled. False if it could not be unpacked."""
         luggage, self._luggage = self._luggage, []
         if why := self._exchange(luggage):
-            self._stays(node, f"cannot be loaded elsewhere ({why})")
-            return False
+            return self._stays(node, f"cannot be loaded elsewhere ({why})")
         if not self._mirror:  # lead fields and the like need not be held twice
             for name in [name for name in vars(self._step) if name.startswith("_")]:
                 delattr(self._step, name)
+        del luggage
+        return_memory()
         return True
 
     def run(self, node: Node, tick: Tick) -> list[Result]:
+        if not self._is_apart(node):
+            return run_step(node, tick)
         signals = {name: chunk for name, chunk in tick.signals.items() if name == node.source}
         results = {name: rows for name, rows in tick.results.items() if name in node.step.inputs}
         own = Tick(tick.newest, tick.samples, signals, results, tick.cut)
-        outputs, signals, results = self._call("run", own)
+        outputs, signals, results = self._call(pipe.pack(("run", own)))
         tick.signals |= signals
         tick.results |= results
         return outputs
 
-    def finish(self) -> Mapping[str, Any]:
+    def finish(self, node: Node) -> Mapping[str, Any]:
         """The step's summary."""
-        return self._call("finish")
+        if not self._is_apart(node):
+            return summary_of(node.step)
+        return self._call(pipe.pack(("finish", None)))
 
     def close(self) -> None:
         self._process.kill()
@@ -90,19 +96,36 @@ class Worker:
             with contextlib.suppress(OSError):
                 file.close()
 
-    def _stays(self, node: Node, why: str) -> None:
+    def _stays(self, node: Node, why: str) -> bool:
         self.close()
         level = logging.DEBUG if travel.is_ours(type(self._step)) else logging.WARNING
         log.log(
             level,
-            "Step '%s' gets no process of its own, as it %s. So it may delay the other steps. For "
+            "Step '%s' has no process of its own, as it %s. So it may delay the other steps. For "
             "a process, keep all its state in plain attributes.",
             *(node.name, why),
         )
+        return False
 
-    def _call(self, *message: Any) -> Any:
-        assigned = self._mirror.assigned() if self._mirror else {}
-        answer, changes = self._exchange(pipe.pack((*message, assigned), cloudpickle.Pickler))
+    def _is_apart(self, node: Node) -> bool:
+        """Pass on what the user has set. If that ties the step to the program, fetch it back."""
+        if self._mirror is None:
+            return True
+        assigned = self._mirror.assigned()
+        try:
+            self._ties.check()
+            if assigned:
+                self._call(self._ties.pack(("set", assigned)))
+        except travel.TiedError as error:
+            vars(self._step).update(
+                cloudpickle.loads(self._call(pipe.pack(("leave", None)))) | assigned
+            )
+            node.worker = None
+            return self._stays(node, str(error))
+        return True
+
+    def _call(self, packed: pipe.Packed) -> Any:
+        answer, changes = self._exchange(packed)
         if self._mirror:
             self._mirror.follow(changes)
         return answer
