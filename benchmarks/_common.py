@@ -40,8 +40,8 @@ def seconds_of(work):
     return time.perf_counter() - began
 
 
-def median_time(work, repeats=ROUNDS):
-    return statistics.median(seconds_of(work) for _ in range(repeats))
+def median_time(work):
+    return statistics.median(seconds_of(work) for _ in range(ROUNDS))
 
 
 def in_turns(ways, rounds=ROUNDS):

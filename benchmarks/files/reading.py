@@ -80,7 +80,7 @@ def measure(work, small, path):
             sizes.append(process.memory_info().rss)
 
     (watcher := threading.Thread(target=watch)).start()
-    seconds = median_time(partial(work, path), 2)
+    seconds = median_time(partial(work, path))
     done.set()
     watcher.join()
     return seconds, (max(sizes) - sizes[0]) / 1e6

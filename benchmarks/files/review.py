@@ -55,7 +55,7 @@ def measure(file, results):
         windows[-1].controls.actions["forward"].trigger()
         windows[-1].grab()
 
-    return median_time(opening, 5), median_time(turning)
+    return median_time(opening), median_time(turning)
 
 
 def main():

@@ -8,16 +8,17 @@ import socket
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import psutil
 import pylsl
 import zmq
 
-from benchmarks._common import SCRATCH, table
+from benchmarks._common import SCRATCH, in_turns, spread, table
 
 CHANNELS, RATE, CHUNK = 306, 1000, 10
-WARM_UP, SECONDS = 1.0, 15.0
+WARM_UP, SECONDS = 1.0, 5.0
 DATA = np.random.default_rng(0).standard_normal((CHUNK, CHANNELS), dtype=np.float32)
 PIPELINE = '[[step]]\nuse = "filter"\nhighpass = 1.0\nlowpass = 40.0\npublish = true\n'
 
@@ -92,23 +93,22 @@ def beside_bare(kind):
         ]
 
 
-def main():
-    runs = {kind: beside_bare(kind) for kind in ("neurotide", "mne-lsl")}
-    peer_cpu = runs["mne-lsl"][1][1]
-    rows = [
-        [
-            label,
-            f"{np.median(latencies):.2f}",
-            f"{np.median(latencies) / np.median(pair[0][0]):.2f}×",
-            f"{np.percentile(latencies, 99):.2f}",
-            f"{100 * cpu:.1f}",
-            f"{cpu / peer_cpu:.2f}×",
-        ]
-        for kind, pair in runs.items()
-        for label, (latencies, cpu) in zip((f"bare relay, beside {kind}", kind), pair, strict=True)
+def figures(kind):
+    """(program, figure) of the bare relay and of `kind`: median, p99, and % of a core."""
+    return [
+        [*np.percentile(latencies, [50, 99]), 100 * cpu] for latencies, cpu in beside_bare(kind)
     ]
-    header = ["median, ms", "against bare", "p99, ms", "CPU, % of a core", "against mne-lsl"]
-    table(f"Push to subscriber, {SECONDS:g} s each", ["program", *header], rows)
+
+
+def main():
+    runs = in_turns({kind: partial(figures, kind) for kind in ("neurotide", "mne-lsl")})
+    rows = []
+    for kind, rounds in runs.items():
+        bare, own = np.transpose(rounds, (1, 2, 0))
+        for label, (median, tail, cpu) in ((f"bare relay, beside {kind}", bare), (kind, own)):
+            rows.append([label, *map(spread, (median, median / bare[0], tail)), spread(cpu, 1)])
+    header = ["program", "median, ms", "against bare", "p99, ms", "% of a core"]
+    table(f"Push to subscriber, {SECONDS:g} s a round", header, rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The processor time of each step on one core, by the number of channels, at 1 kHz."""
+"""The processor time of the steps that `growth` leaves out, by the channels, at 1 kHz."""
 
 import time
 
@@ -11,6 +11,7 @@ from neurotide.pipeline import load
 from sim.cortical import meg_info
 from sim.info import describe
 from streamer.chunk import Chunk
+from streamer.engine.chain import compile_step
 from streamer.engine.core import Engine
 from streamer.engine.scheduling import real_time
 
@@ -19,10 +20,6 @@ RATE, CHUNK, COUNTS = 1000, 20, (32, 64, 306, 1024)
 STEPS = {
     "filter, 1–40 Hz": ({"use": "filter", "highpass": 1, "lowpass": 40}, 1, 4),
     "resample to 250 Hz": ({"use": "resample", "rate": 250}, 1, 4),
-    "bands": ({"use": "bands"}, 1, 4),
-    "spikes": ({"use": "spikes"}, 8, 4),
-    "dipoles, an event every 5 s": ({"use": "dipoles", "at": [7.0]}, 5, 5),
-    "waves, an event every 5 s": ({"use": "waves", "at": [7.0]}, 5, 5),
     "fns, all pairs, as in the `all` preset": (
         {"use": "fns", "hop": 2, "tau_max": 0.1, "theta_max": 0.1}, 1, 2,
     ),
@@ -56,6 +53,7 @@ def cost(description, settings, lead, seconds):
         size=((lead + seconds) * RATE, len(description))
     )
     engine = Engine(load([settings]), description, [])
+    compile_step(engine.nodes[0].step)
     with real_time():
         for start in range(0, len(data), CHUNK):
             if start == lead * RATE:

@@ -1,4 +1,7 @@
-"""How soon the command answers with its caches filled, and records with them empty."""
+"""How soon the command answers, with its caches filled and with them empty.
+
+`python -m benchmarks.live.start FOLDER` compares first starts with those of the version there.
+"""
 
 import os
 import secrets
@@ -6,33 +9,40 @@ import socket
 import subprocess
 import sys
 import time
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import zmq
 
-from benchmarks._common import SCRATCH, median_time, table
+from benchmarks._common import SCRATCH, in_turns, seconds_of, spread, table
 from neurotide.app.set_up import SetUp, save
 from sim.scenarios._parts.eeg import CAP_32
 from streamer.lsl import liblsl
 
 COMMAND = [sys.executable, "-m", "neurotide"]
+ROOT = Path(__file__).parents[2]
 
 
-def first_result(scenario):
+def first_result(scenario, cold=False, folder=ROOT):
     """Seconds from the start of a demo until a subscriber has its first frame of `bands`."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
     command = [*COMMAND, "demo", scenario, "--headless", "--publish", address]
+    empty = dict.fromkeys(
+        ["NUMBA_CACHE_DIR", "NEUROTIDE_CACHE"], str(SCRATCH / secrets.token_hex(4))
+    )
+    env = os.environ | {"PYTHONPATH": str(folder)} | (empty if cold else {})
     with zmq.Context.instance().socket(zmq.SUB) as subscriber:
         subscriber.subscribe("bands")
         subscriber.connect(address)
         began = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as demo:
-            came = subscriber.poll(300_000)
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL, env=env, cwd=folder) as demo:
+            came, seconds = subscriber.poll(120_000), time.perf_counter() - began
             demo.kill()
     if not came:
         sys.exit(f"`demo {scenario}` gave no result")
-    return time.perf_counter() - began
+    return seconds
 
 
 _WATCHED = """
@@ -71,30 +81,41 @@ def first_sample():
         return time.perf_counter() - began
 
 
-def main():
-    def until_exit(*command):
-        return median_time(lambda: subprocess.run(command, stdout=subprocess.DEVNULL, check=True))
+def until_exit(*command):
+    return seconds_of(lambda: subprocess.run(command, capture_output=True, check=True))
 
-    times = {
-        "Python imports NumPy": until_exit(sys.executable, "-c", "import numpy"),
-        "`neurotide --help`": until_exit(*COMMAND, "--help"),
-    }
+
+def beside(other):
+    """First starts, in turns with those of another version."""
+    for scenario in ("bands", "all"):
+        ways = {str(own): partial(first_result, scenario, True, own) for own in (other, ROOT)}
+        theirs, ours = map(np.array, in_turns(ways).values())
+        rows = [[spread(theirs), spread(ours), spread(ours / theirs)]]
+        table(f"`demo {scenario}`, with empty caches", ["the other, s", "this, s", "ratio"], rows)
+
+
+def main():
     os.environ |= {"NEUROTIDE_APP": str(SCRATCH), "QT_QPA_PLATFORM": "offscreen"}
     saved = SetUp(kind="simulate", sources={"simulate": "bands"}, participant="01")
     save(saved, SCRATCH / "set-up.json")
-    times["the window of `app`, with a saved set-up"] = until_exit(sys.executable, "-c", _WATCHED)
-    for scenario in ("bands", "all"):
+    python, demos = partial(partial, until_exit, sys.executable, "-c"), ("bands", "all")
+    ways = {
+        "Python imports SciPy's `signal` and MNE's `io`": python("import scipy.signal, mne.io"),
+        "`neurotide --help`": partial(until_exit, *COMMAND, "--help"),
+        "the window of `app`, with a saved set-up": python(_WATCHED),
+        **{f"first result of `demo {own}`": partial(first_result, own) for own in demos},
+        "with empty caches, a sample of `run all --record` on disk": first_sample,
+    }
+    if len(sys.argv) > 1:
+        beside(Path(sys.argv[1]))
+    else:
+        ways |= {f"with empty caches, `demo {k}`": partial(first_result, k, True) for k in demos}
+    for scenario in demos:  # fills the caches
         first_result(scenario)
-        times[f"first result of `demo {scenario}`"] = first_result(scenario)
+    times = {name: np.array(own) for name, own in in_turns(ways).items()}
     base = next(iter(times.values()))
-    rows = [[name, f"{seconds:.2f}", f"{seconds / base:.1f}×"] for name, seconds in times.items()]
-    table("A second start", ["", "seconds", "to the import"], rows)
-    imports = until_exit(sys.executable, "-c", "import scipy.signal, mne.io")
-    rows = [
-        ["Python imports SciPy's `signal` and MNE's `io`", f"{imports:.2f}"],
-        ["`run all --record` has a sample on disk", f"{max(first_sample() for _ in range(3)):.2f}"],
-    ]
-    table("A first start, the slowest of three", ["", "seconds"], rows)
+    rows = [[name, spread(own), spread(own / base, 1)] for name, own in times.items()]
+    table("Starts", ["", "seconds", "against the import"], rows)
 
 
 if __name__ == "__main__":

@@ -36,7 +36,8 @@ class Transform:
         octaves, self.wait = design(freqs, rate, exact)
         self._shape = len(freqs), len(channels)
         in_a_row = (np.diff(channels) == 1).all()
-        self._picks, self._column = (None, int(channels[0])) if in_a_row else (channels, 0)
+        self._picks: Indices | None = None if in_a_row else channels
+        self._column = int(channels[0]) if in_a_row else 0
         lengths = np.full(octaves[-1].level + 1, _TAPS)
         table, tiles, at = [], [], 0
         for level, first, lag, kernels in octaves:
@@ -72,7 +73,7 @@ class Transform:
         Gives E (frame, frequency, channel) in the signal's unit squared times seconds, for the
         frames whose newest samples are the rows `frames + offset` of `data`.
         """
-        data = np.ascontiguousarray(data) if self._picks is None else data.take(self._picks, 1)
+        data = np.ascontiguousarray(data) if self._picks is None else data.take(self._picks, axis=1)
         return self._take(data, self._column, frames, offset)
 
     def coast(self, count: int, frames: Indices, offset: int) -> Singles:

@@ -15,6 +15,7 @@ from processors.head.cache import cached
 from processors.head.cortex import vertex_normals
 from processors.head.template import Singles, sphere_through, surface
 from streamer.chunk import Floats
+from streamer.result import Array
 
 _CONDUCTIVITIES = (0.3, 0.006, 0.3)  # S/m of scalp, skull and brain: MNE's defaults
 _VERTICES = 642  # the first of a subdivided icosahedron are a coarser one
@@ -99,7 +100,7 @@ def _surfaces() -> list[dict[str, Any]]:
     return surfaces
 
 
-def _reach(rays: Floats, inverses: Floats) -> Floats:
+def _reach(rays: Floats, inverses: Array) -> Floats:
     """How many times its length each ray from the origin goes until it meets a triangle.
 
     `inverses` are those of the triangles' (corner, xyz).

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -158,7 +158,7 @@ class Scanner:
             window = signal.window(some[0], some[-1] + length)
             assert window is not None
             frames = transform(window.data)
-            missing = ~frames[:, 0].reshape(len(some), transform.frames, -1).any(axis=1)
+            missing: Any = ~np.any(frames[:, 0].reshape(len(some), transform.frames, -1), axis=1)
             if window.bad is not None:
                 missing |= [window.bad[start - some[0] :][:length].any(axis=0) for start in some]
             whole = np.array([stretch.first <= start <= stretch.stop - length for start in some])

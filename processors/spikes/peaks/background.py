@@ -8,6 +8,7 @@ import numpy as np
 from processors.spikes.transform import SCALES
 from streamer.chunk import Floats, Mask
 from streamer.kernels import kernel, summing
+from streamer.result import Array
 
 MOST_CHANNELS = 306  # in one covariance, whose cost grows as the cube
 _FEW = 48  # channels, up to which LAPACK takes longer over an inverse than a plain loop
@@ -24,8 +25,8 @@ class Frames(NamedTuple):
     `plain` has the electrodes against their median, and so does not depend on the reference.
     """
 
-    recorded: Floats
-    plain: Floats
+    recorded: Array
+    plain: Array
     missing: Mask
 
     def rows(self, rows: slice | Mask) -> "Frames":
@@ -153,7 +154,7 @@ class Sums:
             some, matrices = np.ascontiguousarray(units[:, own]), np.empty(products.shape)
             _correlate(products, some, seconds, matrices)
             if len(some[0]) > _FEW:
-                matrices = np.linalg.inv(matrices)
+                matrices[:] = np.linalg.inv(matrices)
             else:
                 _invert(matrices)
             some = some * np.sqrt(self._present[own])

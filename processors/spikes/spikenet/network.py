@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit
 
-from processors.spikes.peaks.features import Singles
+from processors.spikes.peaks.past import Singles
 from processors.spikes.spikenet.weights import Weights
 from streamer.chunk import Floats
 

@@ -52,11 +52,12 @@ class Mirror:
             old: Any = self._attributes.get(name)
             if old is not self._known.get(name):  # set by the user meanwhile
                 continue
-            if type(new := pickle.loads(content)) is not type(old):
-                pass
-            elif isinstance(old, list | bytearray):
-                old[:], new = new, old
-            elif isinstance(old, dict | set | deque):
+            new: Any = pickle.loads(content)
+            is_alike = type(new) is type(old)
+            if is_alike and isinstance(old, list | bytearray):
+                old[:] = new
+                new = old
+            elif is_alike and isinstance(old, dict | set | deque):
                 old.clear()
                 (old.extend if isinstance(old, deque) else old.update)(new)
                 new = old

@@ -45,9 +45,11 @@ class _Parent(logging.Handler):
         plain = {k: v for k, v in vars(record).items() if isinstance(v, str | int | float)}
         self.tell("log", plain | {"msg": self.format(record), "exc_text": None})
 
-    def warn(self, message: Any, category: type, file: str, line: int, *_: object) -> None:
+    def warn(
+        self, message: Any, category: type, filename: str, lineno: int, *_: Any, **__: Any
+    ) -> None:
         known = next(kind for kind in category.__mro__ if kind.__module__ == "builtins")
-        self.tell("warning", (str(message), known, file, line))
+        self.tell("warning", (str(message), known, filename, lineno))
 
 
 class _Output(io.TextIOBase):
