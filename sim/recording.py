@@ -18,7 +18,7 @@ from streamer.chunk import Chunk, Floats, Gap, Marker, Piece
 from streamer.engine.marker_delay import checked_delay
 from streamer.errors import log
 
-_READ_VALUES = 1 << 19
+_READ_VALUES, _TILE = 1 << 19, (16, 512)
 
 
 class Recording:
@@ -94,13 +94,13 @@ class Recording:
     def read(self, start: int, stop: int) -> Floats:
         """(sample, channel) in SI units."""
         if self._raw.preload:  # `get_data` would copy it once more
-            return np.array(self._raw._data[:, start:stop].T, np.float64, order="C")
+            return _turned(self._raw._data[:, start:stop])
         try:
             with ONE_READER:
                 block = self._raw.get_data(start=start, stop=stop, verbose="error")
         except Exception as error:  # as at opening, any kind
             raise unreadable(self._path, error) from None
-        return np.ascontiguousarray(block.T, dtype=np.float64)
+        return _turned(block)
 
     def _chunks(self, start: int, stop: int, size: int) -> Iterator[Chunk]:
         step = size * max(1, _READ_VALUES // (size * len(self.description)))
@@ -108,6 +108,15 @@ class Recording:
             block = self.read(first, min(first + step, stop))
             for at in range(0, len(block), size):
                 yield Chunk(block[at : at + size], first + at)
+
+
+def _turned(block: Floats) -> Floats:
+    """(sample, channel), by tiles: rows that lie a power of two apart share the cache's slots."""
+    out, (channels, samples) = np.empty(block.shape[::-1]), _TILE
+    for at in range(0, len(out), samples):
+        for c in range(0, len(block), channels):
+            out[at : at + samples, c : c + channels] = block[c : c + channels, at : at + samples].T
+    return out
 
 
 def delay_of(raw: mne.io.BaseRaw, given: float | None) -> float:

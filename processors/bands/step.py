@@ -68,7 +68,7 @@ class Bands(Step):
         self._ahead = 0 if live else round(_TOUCH * width)
         periods = _SETTLED + LOOK_AHEAD * live
         self._flatten = Flattener(freqs, len(signal), self.rate, periods) if self.flatten else None
-        self._marked_bad = signal.marked_bad()
+        self._marked_bad = signal.marked_bad()[None]
         self._bad_rows: list[tuple[int, Mask]] = []
         self._last_bad = np.full(len(signal), _NEVER)
         self._clean_from = _NEVER
@@ -79,7 +79,8 @@ class Bands(Step):
         return self._schema(signal, freqs)
 
     def process(self, chunk: Chunk) -> Result | None:
-        if not len(chunk):
+        stop = chunk.start + len(chunk.data)
+        if stop == chunk.start:
             return None
         if not self._transform.seen:
             self._first = chunk.start
@@ -90,9 +91,9 @@ class Bands(Step):
                 (chunk.start + int(i), bad[i]) for i in np.flatnonzero(bad.any(axis=1))
             ]
         wait = self._transform.wait
-        frames = self._frames_before(chunk.stop - wait)
+        frames = self._frames_before(stop - wait)
         energy = self._transform.push(chunk.data, frames, wait - chunk.start)
-        return self._result(frames, energy, chunk.stop)
+        return self._result(frames, energy, stop)
 
     def cut(self) -> Result | None:
         result, wait = None, self._transform.wait
@@ -128,19 +129,14 @@ class Bands(Step):
         skeleton, intensity, dominant, leading = self._dominance(energy)
         if self._flatten and (waiting := np.isnan(values["exponent"])).any():
             intensity[waiting], values["bad"] = np.nan, bad | waiting
-        values |= {
-            "skeleton": skeleton,
-            "intensity": intensity,
-            "dominant": dominant,
-            "leading": leading,
-            "energy": energy.transpose(0, 2, 1),
-        }
+        values["skeleton"], values["intensity"], values["energy"] = skeleton, intensity, energy.mT
+        values["dominant"], values["leading"] = dominant, leading
         return Result(frames / self._sample_rate, values)
 
     def _touched(self, frames: Indices) -> Mask:
         """(frame, channel): whether a bad sample lies within the frame's wavelets."""
-        touched = self._marked_bad[None].repeat(len(frames), axis=0)
-        if self._bad_rows or frames[0] < self._clean_from:
+        touched = self._marked_bad.repeat(len(frames), 0)
+        if self._bad_rows or frames.item(0) < self._clean_from:
             taken = 0
             for row, frame in enumerate(frames):
                 for index, channels in self._bad_rows[taken:]:

@@ -80,7 +80,7 @@ class Rows:
         self.standing: dict[str, Array] = {}
         self._running = [name for name, v in schema.variables.items() if not v.standing]
         self._fixed = [name for name, v in schema.variables.items() if v.standing]
-        self._pieces: list[list[Array]] = []
+        self._pieces: list[Array] = []  # in one list, as many would wake the garbage collector
 
     def add(self, result: Result) -> int:
         """Keep a result, and tell its size in bytes."""
@@ -91,14 +91,14 @@ class Rows:
         if not len(result.time):
             return 0
         piece = [result.time, *[values[name] for name in self._running]]
-        self._pieces.append(piece)
+        self._pieces += piece
         return sum(map(_BYTES, piece)) + 128 * len(piece)
 
     def take(self) -> dict[str, Array]:
         """`time` and each variable with rows, joined. Empty if there are no rows."""
         pieces, self._pieces = self._pieces, []
-        columns = zip(["time", *self._running], zip(*pieces, strict=True), strict=False)
-        return {name: np.concatenate(arrays) for name, arrays in columns}
+        names = ["time", *self._running] if pieces else []
+        return {name: np.concatenate(pieces[at :: len(names)]) for at, name in enumerate(names)}
 
 
 class Collector(Sink):
@@ -122,8 +122,8 @@ class Collector(Sink):
         return self._survey.add
 
     def tend(self) -> None:
-        with self._digesting:
-            if self._survey:
+        if self._survey:
+            with self._digesting:
                 self._survey.digest()
 
     def end(self, summaries: Summaries) -> None:

@@ -41,12 +41,13 @@ class Survey:
     def digest(self) -> None:
         while self._queue:
             chunk = self._queue.popleft()
-            self._samples += len(chunk)
+            self._samples += len(chunk.data)
             if chunk.bad is not None:
                 self._bad += chunk.bad.sum(axis=0)
             if chunk.start != self._stop:
                 self._held = 0
-            data, at, self._stop = np.ascontiguousarray(chunk.data), 0, chunk.stop
+            data, at = np.ascontiguousarray(chunk.data), 0
+            self._stop = chunk.start + len(data)
             while count := min(len(data) - at, self._length - self._held):
                 keeps = self._seconds % _SPECTRUM_EVERY == 0
                 _add(data, at, count, self._held, self._sums, self._kept, keeps)
