@@ -1,5 +1,6 @@
 """The heavy lanes of a run, and their workers."""
 
+import sys
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
@@ -64,6 +65,8 @@ class Crew:
 def _worker(step: AnyStep) -> "Worker | None":
     from streamer.engine.workers.worker import Worker
 
+    if getattr(sys, "frozen", False) or not sys.executable:  # it would start the application again
+        return None
     try:
         return Worker(step)
     except OSError as error:

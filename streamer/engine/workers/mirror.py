@@ -46,13 +46,12 @@ class Mirror:
         self._known = now
         return new
 
-    def follow(self, changes: dict[str, bytes]) -> None:
+    def follow(self, changes: dict[str, Any]) -> None:
         """Lists and the like are changed in place, as the user may hold them too."""
-        for name, content in changes.items():
+        for name, new in changes.items():
             old: Any = self._attributes.get(name)
             if old is not self._known.get(name):  # set by the user meanwhile
                 continue
-            new: Any = pickle.loads(content)
             is_alike = type(new) is type(old)
             if is_alike and isinstance(old, list | bytearray):
                 old[:] = new

@@ -23,6 +23,7 @@ from streamer.engine.chain import Node, compile_step, run_step, summary_of
 from streamer.engine.scheduling import return_memory
 from streamer.engine.workers import pipe
 from streamer.engine.workers.mirror import Changes
+from streamer.engine.workers.travel import unpacked
 
 _PR_SET_PDEATHSIG = 1
 _LONG = 0.5  # seconds of a call, as for a fit, after which its memory is given back
@@ -99,7 +100,7 @@ def _do(task: str, node: Node, given: Any) -> Any:
 
 def _serve(parent: _Parent, inbox: "queue.SimpleQueue[Any]") -> None:
     try:
-        node, is_mirrored = pipe.unpack(inbox.get())
+        node, is_mirrored = unpacked(inbox.get())
     except Exception as error:
         parent.tell("answer", f"{type(error).__name__}: {error}")
         return
@@ -109,7 +110,7 @@ def _serve(parent: _Parent, inbox: "queue.SimpleQueue[Any]") -> None:
         return_memory()
         parent.tell("answer", "")
         while True:
-            task, given = pipe.unpack(inbox.get())
+            task, given = unpacked(inbox.get())
             began = time.monotonic()
             answer = _do(task, node, given)
             if time.monotonic() - began > _LONG:

@@ -1,16 +1,17 @@
 """Whether a step can go to another process, and still do what its author expects."""
 
 import dis
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
-from types import BuiltinMethodType, CellType, CodeType, FunctionType, SimpleNamespace
+from types import BuiltinMethodType, CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
-from streamer.engine.workers.pipe import Packed, pack
+from streamer.engine.workers.pipe import Packed, pack, unpack
 from streamer.step import AnyStep
 
 _OURS = ("neurotide", "processors", "sinks", "streamer")
@@ -37,13 +38,16 @@ class Ties:
     def __init__(self, step: AnyStep) -> None:
         self._kinds = [kind for kind in type(step).__mro__[:-1] if not is_ours(kind)]
         self._copied: list[tuple[str, Look, Any]] = []
+        self._seen: set[int] = set()
 
     def pack(self, message: Any) -> Packed:
+        """The message, and the (owner, name, value) that a fresh import might not give."""
+        self._settings: list[tuple[Any, str, Any]] = []
         kinds, self._kinds = self._kinds, []
         for member in (own for kind in kinds for own in (kind, *vars(kind).values())):
             self._inspect(member)
         try:
-            return pack(message, partial(_Wary, self._inspect))
+            return pack((self._settings, message), partial(_Wary, self._inspect))
         except TiedError:
             raise
         except Exception as error:  # any `__reduce__` may raise anything
@@ -56,6 +60,9 @@ class Ties:
 
     def _inspect(self, thing: Any) -> None:
         looks: dict[str, Look] = {}
+        if id(thing) in self._seen:
+            return
+        self._seen.add(id(thing))
         if isinstance(thing, type):
             looks = {name: partial(vars(thing).get, name) for name in vars(thing) if name[0] != "_"}
         elif isinstance(thing, FunctionType) and _runs_later(thing.__name__):
@@ -70,6 +77,20 @@ class Ties:
             if holds or is_buffer or isinstance(value, SimpleNamespace) or _is_local(type(value)):
                 raise TiedError(f"shares `{name}` with your program")
             self._copied.append((name, look, value))
+            if isinstance(value, FunctionType) and value.__module__ == thing.__module__:
+                self._inspect(value)
+            elif not (_is_local(thing) or callable(value) or hasattr(value, "__get__")):
+                owner = thing if isinstance(thing, type) else sys.modules.get(thing.__module__)
+                if name in getattr(owner, "__dict__", ()) and not isinstance(value, ModuleType):
+                    self._settings.append((owner, name, value))
+
+
+def unpacked(packed: Packed) -> Any:
+    """In the worker: the message that `Ties` has packed."""
+    settings, message = unpack(packed)
+    for owner, name, value in settings:
+        setattr(owner, name, value)
+    return message
 
 
 class _Wary(cloudpickle.Pickler):

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -10,8 +11,6 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import IO, Any, cast
-
-import cloudpickle
 
 from streamer import children
 from streamer.engine.chain import Node, Tick, run_step, summary_of
@@ -48,6 +47,7 @@ class Worker:
         pipe.widen(self._from)
         self._step, self._luggage = step, pipe.Packed()
         self._mirror: Mirror | None = None
+        self._closed = False
         self._ties = travel.Ties(step)
 
     def take(self, node: Node) -> bool:
@@ -63,7 +63,13 @@ class Worker:
     def prepare(self, node: Node) -> bool:
         """Send the step, and wait until it has compiled. False if it could not be unpacked."""
         luggage, self._luggage = self._luggage, []
-        if why := self._exchange(luggage):
+        try:
+            why = self._exchange(luggage)
+        except CrashError as error:  # as where `sys.executable` is no plain Python
+            if self._closed:
+                raise
+            why = str(error)
+        if why:
             return self._stays(node, f"cannot be loaded elsewhere ({why})")
         if not self._mirror:  # lead fields and the like need not be held twice
             for name in [name for name in vars(self._step) if name.startswith("_")]:
@@ -78,7 +84,7 @@ class Worker:
         signals = {name: chunk for name, chunk in tick.signals.items() if name == node.source}
         results = {name: rows for name, rows in tick.results.items() if name in node.step.inputs}
         own = Tick(tick.newest, tick.samples, signals, results, tick.cut)
-        outputs, signals, results = self._call(pipe.pack(("run", own)))
+        outputs, signals, results = self._call(_request("run", own))
         tick.signals |= signals
         tick.results |= results
         return outputs
@@ -87,9 +93,13 @@ class Worker:
         """The step's summary."""
         if not self._is_apart(node):
             return summary_of(node.step)
-        return self._call(pipe.pack(("finish", None)))
+        return self._call(_request("finish"))
 
     def close(self) -> None:
+        self._closed = True
+        if sys.platform != "win32" and self._process.returncode is None:
+            with contextlib.suppress(OSError):  # with whatever the step has started
+                os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
         self._process.wait()
         for file in (self._to, self._from):
@@ -117,9 +127,9 @@ class Worker:
             if assigned:
                 self._call(self._ties.pack(("set", assigned)))
         except travel.TiedError as error:
-            vars(self._step).update(
-                cloudpickle.loads(self._call(pipe.pack(("leave", None)))) | assigned
-            )
+            state = pickle.loads(self._call(_request("leave")))
+            self._mirror.follow({name: own for name, own in state.items() if name not in assigned})
+            vars(self._step).update(assigned)
             node.worker = None
             return self._stays(node, str(error))
         return True
@@ -127,7 +137,7 @@ class Worker:
     def _call(self, packed: pipe.Packed) -> Any:
         answer, changes = self._exchange(packed)
         if self._mirror:
-            self._mirror.follow(changes)
+            self._mirror.follow({name: pickle.loads(own) for name, own in changes.items()})
         return answer
 
     def _exchange(self, packed: pipe.Packed) -> Any:
@@ -150,6 +160,11 @@ class Worker:
                 warnings.warn_explicit(*content)
             elif (logger := logging.getLogger(content["name"])).isEnabledFor(content["levelno"]):
                 logger.handle(logging.makeLogRecord(content))
+
+
+def _request(task: str, given: Any = None) -> pipe.Packed:
+    """As `Ties` would pack it, but quicker."""
+    return pipe.pack(((), (task, given)))
 
 
 def _how_it_ended(process: subprocess.Popen[bytes]) -> str:

@@ -63,9 +63,41 @@ def test_a_users_step_runs_elsewhere_and_its_object_follows(caplog, capsys):
     feed(20)
     engine.finish()
     assert collector.tree["talks"]["value"].values.tolist() == [1, 2, 102]
-    assert step.starts == [0, 10, 20] and step.pid == os.getpid() and not psutil.pid_exists(worker)
+    assert starts == [0, 10, 20] and step.pid == os.getpid() and not psutil.pid_exists(worker)
     assert "at 10" in caplog.text and "seen 10\n" in capsys.readouterr().out
     assert "reads `offset`, which your program has changed" in caplog.text
+
+
+FACTOR = 1
+
+
+def times_factor(value):
+    return FACTOR * value
+
+
+class Imported(Counts):
+    shift = 0
+
+    def process(self, chunk):
+        result = super().process(chunk)
+        return Result(result.time, {"value": times_factor(result.values["value"]) + self.shift})
+
+
+def test_what_the_program_has_set_in_a_steps_module_goes_with_it(monkeypatch):
+    monkeypatch.setitem(globals(), "FACTOR", 3)
+    monkeypatch.setattr(Imported, "shift", 10)
+    engine, collector = live_engine([step := Imported()])
+    feed_ramp(engine)
+    engine.finish()
+    assert set(collector.tree["imported"]["value"].values) == {13} and step.pid != os.getpid()
+
+
+def test_a_step_runs_in_a_thread_if_no_worker_can_start(monkeypatch, caplog):
+    monkeypatch.setenv("PYTHONHASHSEED", "with which no Python starts")
+    engine, _ = live_engine([step := Counts()])
+    feed_ramp(engine)
+    engine.finish()
+    assert step.pid == os.getpid() and not engine.failures and "no process" in caplog.text
 
 
 def test_a_crash_costs_only_the_results_of_that_step_and_of_those_that_need_it():
