@@ -52,21 +52,13 @@ class Engine:
         marker_delay: float = 0.0,
         parallel: bool = False,
     ) -> None:
-        self._crew = Crew(steps if timeline or parallel else ())
+        self.description, self._timeline, self._marker_delay = description, timeline, marker_delay
+        live = timeline is not None
+        self._crew = Crew(steps if live or parallel else ())
         try:
-            self.nodes = set_up(steps, description, recording, timeline is not None, marker_delay)
-            self.description, self._timeline, self._marker_delay = (
-                description,
-                timeline,
-                marker_delay,
-            )
-            self._open(
-                sinks,
-                about_run(steps, description, about, timeline is not None, marker_delay),
-                isolate,
-                parallel,
-                backlog,
-            )
+            self.nodes = set_up(steps, description, recording, live, marker_delay)
+            about = about_run(steps, description, about, live, marker_delay)
+            self._open(sinks, about, isolate, parallel, backlog)
         except BaseException:
             self._crew.close()
             raise

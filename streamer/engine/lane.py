@@ -123,9 +123,7 @@ class Lane:
     def _work(self) -> None:
         self._chain.prepare()
         self.ready.set()
-        if not self.nodes[
-            0
-        ].worker:  # or else it holds the GIL only briefly, and must not be held up
+        if not self.nodes[0].worker:  # with one, it holds the GIL briefly, and must get it done
             give_way()
         while True:
             self._wake.wait(self._until_lull())

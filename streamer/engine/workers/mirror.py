@@ -2,11 +2,16 @@
 
 import pickle
 from collections import deque
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from streamer.step import AnyStep
 
 _MOST_BYTES = 1 << 16  # of an attribute that is copied back while the step runs
+
+Changed = dict[str, tuple[bytes, bool]]  # each value, and whether it is still the same object
 
 
 class Changes:
@@ -15,20 +20,29 @@ class Changes:
     def __init__(self, step: AnyStep) -> None:
         self._step, self._told = step, dict[str, bytes]()
         self._large: set[str] = set()
+        self.held = dict(vars(step))  # the objects of which the run has the likes
         self.since_last()
 
-    def since_last(self, large: bool = False) -> dict[str, bytes]:
+    def since_last(
+        self, large: bool = False, dumps: Callable[..., bytes] = pickle.dumps
+    ) -> Changed:
         changed = {}
         for name, value in vars(self._step).items():
             if large or name not in self._large:
                 try:
-                    content = pickle.dumps(value, 5)
-                except Exception:  # of the script's own classes, which a copy would redefine
-                    continue
+                    content = dumps(value, 5)
+                except Exception:
+                    if (
+                        dumps is pickle.dumps
+                    ):  # of the script's classes, which a copy would redefine
+                        continue
+                    raise
+                is_same = self.held.get(name) is value
                 if len(content) > _MOST_BYTES and not large:
                     self._large.add(name)
                 elif content != self._told.get(name):
-                    changed[name] = self._told[name] = content
+                    changed[name] = content, is_same
+                    self._told[name], self.held[name] = content, value
         return changed
 
 
@@ -46,18 +60,25 @@ class Mirror:
         self._known = now
         return new
 
-    def follow(self, changes: dict[str, Any]) -> None:
-        """Lists and the like are changed in place, as the user may hold them too."""
-        for name, new in changes.items():
-            old: Any = self._attributes.get(name)
-            if old is not self._known.get(name):  # set by the user meanwhile
-                continue
-            is_alike = type(new) is type(old)
-            if is_alike and isinstance(old, list | bytearray):
-                old[:] = new
-                new = old
-            elif is_alike and isinstance(old, dict | set | deque):
-                old.clear()
-                (old.extend if isinstance(old, deque) else old.update)(new)
-                new = old
-            self._attributes[name] = self._known[name] = new
+    def follow(self, changed: Changed) -> None:
+        for name, (content, is_same) in changed.items():
+            old, new = self._attributes.get(name), pickle.loads(content)
+            if old is self._known.get(name):  # or else the user has set it meanwhile
+                in_place = is_same and type(new) is type(old) and _refill(old, new)
+                self._attributes[name] = self._known[name] = old if in_place else new
+
+
+def _refill(old: Any, new: Any) -> bool:
+    """What the step has changed in place is so changed here, as the user may hold it too."""
+    if isinstance(old, list | bytearray):
+        old[:] = new
+    elif isinstance(old, dict | set | deque):
+        old.clear()
+        (old.extend if isinstance(old, deque) else old.update)(new)
+    elif isinstance(old, np.ndarray) and old.shape == new.shape and old.flags.writeable:
+        old[...] = new
+    elif type(getattr(old, "__dict__", None)) is dict and not hasattr(old, "__array__"):
+        vars(old).update(vars(new))
+    else:
+        return False
+    return True

@@ -22,7 +22,7 @@ from streamer import children
 from streamer.engine.chain import Node, compile_step, run_step, summary_of
 from streamer.engine.scheduling import return_memory
 from streamer.engine.workers import pipe
-from streamer.engine.workers.mirror import Changes
+from streamer.engine.workers.mirror import Changed, Changes
 from streamer.engine.workers.travel import unpacked
 
 _PR_SET_PDEATHSIG = 1
@@ -89,13 +89,21 @@ def _portable(error: Exception) -> Exception:
     return copy
 
 
-def _do(task: str, node: Node, given: Any) -> Any:
+def _do(task: str, given: Any, node: Node, changes: Changes | None) -> tuple[Any, Changed]:
+    answer: Any = None
     if task == "run":
         outputs, made = run_step(node, given), (given.signals, given.results)
-        return outputs, *({k: v for k, v in own.items() if k == node.name} for own in made)
+        answer = outputs, *({k: v for k, v in own.items() if k == node.name} for own in made)
+    elif task == "finish":
+        answer = summary_of(node.step)
+    if changes is None:
+        return answer, {}
     if task == "set":
-        return vars(node.step).update(given)
-    return summary_of(node.step) if task == "finish" else cloudpickle.dumps(vars(node.step))
+        vars(node.step).update(given)
+        changes.held |= given
+    if task == "leave":
+        return None, changes.since_last(True, cloudpickle.dumps)
+    return answer, changes.since_last(large=task == "finish")
 
 
 def _serve(parent: _Parent, inbox: "queue.SimpleQueue[Any]") -> None:
@@ -112,10 +120,10 @@ def _serve(parent: _Parent, inbox: "queue.SimpleQueue[Any]") -> None:
         while True:
             task, given = unpacked(inbox.get())
             began = time.monotonic()
-            answer = _do(task, node, given)
+            answer = _do(task, given, node, changes)
             if time.monotonic() - began > _LONG:
                 return_memory()
-            parent.tell("answer", (answer, changes.since_last(task == "finish") if changes else {}))
+            parent.tell("answer", answer)
     except Exception as error:
         parent.tell("error", _portable(error))
 

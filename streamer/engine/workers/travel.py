@@ -38,11 +38,14 @@ class Ties:
     def __init__(self, step: AnyStep) -> None:
         self._kinds = [kind for kind in type(step).__mro__[:-1] if not is_ours(kind)]
         self._copied: list[tuple[str, Look, Any]] = []
+        self._given = {name for name, value in vars(step).items() if _is_local(type(value))}
         self._seen: set[int] = set()
 
     def pack(self, message: Any) -> Packed:
         """The message, and the (owner, name, value) that a fresh import might not give."""
         self._settings: list[tuple[Any, str, Any]] = []
+        if self._given:  # no change to it could be brought back
+            raise TiedError(f"was given an object of your program, as `{min(self._given)}`")
         kinds, self._kinds = self._kinds, []
         for member in (own for kind in kinds for own in (kind, *vars(kind).values())):
             self._inspect(member)

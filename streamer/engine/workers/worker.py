@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-import pickle
 import signal
 import subprocess
 import sys
@@ -127,9 +126,10 @@ class Worker:
             if assigned:
                 self._call(self._ties.pack(("set", assigned)))
         except travel.TiedError as error:
-            state = pickle.loads(self._call(_request("leave")))
-            self._mirror.follow({name: own for name, own in state.items() if name not in assigned})
-            vars(self._step).update(assigned)
+            changes = self._exchange(_request("leave"))[1]
+            self._mirror.follow(
+                {name: own for name, own in changes.items() if name not in assigned}
+            )
             node.worker = None
             return self._stays(node, str(error))
         return True
@@ -137,7 +137,7 @@ class Worker:
     def _call(self, packed: pipe.Packed) -> Any:
         answer, changes = self._exchange(packed)
         if self._mirror:
-            self._mirror.follow({name: pickle.loads(own) for name, own in changes.items()})
+            self._mirror.follow(changes)
         return answer
 
     def _exchange(self, packed: pipe.Packed) -> Any:

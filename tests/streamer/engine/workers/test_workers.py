@@ -2,6 +2,7 @@ import os
 import subprocess
 import sys
 import threading
+from argparse import Namespace
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,6 +67,23 @@ def test_a_users_step_runs_elsewhere_and_its_object_follows(caplog, capsys):
     assert starts == [0, 10, 20] and step.pid == os.getpid() and not psutil.pid_exists(worker)
     assert "at 10" in caplog.text and "seen 10\n" in capsys.readouterr().out
     assert "reads `offset`, which your program has changed" in caplog.text
+
+
+def test_what_a_step_was_given_changes_only_where_the_step_changes_it_in_place():
+    class Learns(Counts):
+        def process(self, chunk):
+            self.pid = os.getpid()
+            self.total += len(chunk)
+            self.model.count += len(chunk)
+            self.weights = self.weights + 1
+
+    step, total, weights, model = Learns(), np.zeros(1), np.zeros(1), Namespace(count=0)
+    step.total, step.weights, step.model = total, weights, model
+    engine, _ = live_engine([step])
+    feed_ramp(engine)
+    engine.finish()
+    assert step.pid != os.getpid() and total[0] == model.count == len(RAMP)
+    assert weights[0] == 0 < step.weights[0]
 
 
 FACTOR = 1
@@ -138,6 +156,7 @@ def tied_steps():
 
     ones = np.ones(4)
     held = {"copied": threading.Event(), "list.append": seen.append, "views": (ones, ones[1:])}
+    held["was given"] = Fills()
     steps = {why: Counts(gain=value) for why, value in held.items()}
     return steps | {"seen": Appends(), "total": Adds(), "buffer": Fills(), "everything": Shares()}
 
