@@ -64,6 +64,16 @@ def spread(values, digits=2):
     return f"{middle} ({low}–{high})"
 
 
+def memory_of(process):
+    """Bytes of a `psutil.Process` and of its workers; none once it has ended."""
+    import psutil
+
+    try:
+        return sum(own.memory_info().rss for own in (process, *process.children()))
+    except psutil.Error:
+        return 0
+
+
 def table(title, header, rows):
     """Print a table in Markdown, as the docs hold it."""
     print(f"\n{title}\n")

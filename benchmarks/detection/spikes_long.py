@@ -9,7 +9,7 @@ import psutil
 from scipy import signal
 
 import neurotide
-from benchmarks._common import DATA, SCRATCH, in_turns, seconds_of, spread, table
+from benchmarks._common import DATA, SCRATCH, in_turns, memory_of, seconds_of, spread, table
 from benchmarks.detection._epilepsy import CLINICAL, from_array
 
 RATE, HOUR = 256, 3600
@@ -51,7 +51,7 @@ def from_a_file(values, hours):
     began, peak = time.perf_counter(), 0
     with psutil.Popen(command, stdout=subprocess.DEVNULL) as child:
         while child.poll() is None:
-            peak = max(peak, child.memory_info().rss)
+            peak = max(peak, memory_of(child))
             time.sleep(0.1)
     path.unlink()
     if child.returncode:

@@ -60,7 +60,7 @@ def main():
             stack.callback(process.wait)
             stack.callback(lambda process=process: process.poll() is None and process.kill())
         while replay.poll() is None and run.poll() is None:
-            memory = max(memory, run.memory_info().rss)
+            memory = max(memory, _common.memory_of(run))
             with contextlib.suppress(psutil.TimeoutExpired):
                 replay.wait(0.02)
     if not all(delays.values()):

@@ -1,6 +1,5 @@
 """`fns` at the paper's size beside direct sums and an FFT, and live with all 1,830 pairs."""
 
-import contextlib
 import socket
 import subprocess
 import sys
@@ -14,7 +13,7 @@ from numba import njit, uint64
 from scipy import fft
 
 import neurotide
-from benchmarks._common import SCRATCH, median_time, table
+from benchmarks._common import SCRATCH, median_time, memory_of, table
 from processors.fns.correlator import WORKERS
 from streamer.lsl import liblsl
 
@@ -107,8 +106,7 @@ def live():
     def watch_memory():
         peak = 0
         while child.poll() is None:
-            with contextlib.suppress(psutil.Error):
-                peak = max(peak, child.memory_info().rss)
+            peak = max(peak, memory_of(child))
             time.sleep(0.02)
         return peak
 
