@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from sim.recording import Recording
 
 _LONG = 2e7  # values in a recording
+_CORES = 4  # two are filled by the threads of BLAS and `fns`, and workers then gain nothing
 
 
 def run_through(
@@ -62,5 +63,5 @@ def run_through(
 
 
 def _is_worth_processes(recording: "Recording", steps: Sequence[AnyStep]) -> bool:
-    several = min(os.cpu_count() or 1, sum(step.heavy for step in steps)) > 1
+    several = (os.cpu_count() or 1) >= _CORES and sum(step.heavy for step in steps) > 1
     return several and recording.length * len(recording.description) >= _LONG

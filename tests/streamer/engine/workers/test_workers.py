@@ -247,13 +247,13 @@ def test_the_five_methods_give_the_same_numbers_in_workers():
         assert_same(collector.tree[name], expected[name], rtol=1e-5)
 
 
-@pytest.mark.skipif(os.cpu_count() < 2, reason="with one core a file gets no workers")
 def test_a_long_file_gets_workers_whose_errors_are_raised(monkeypatch):
     class Refuses(Counts):
         def process(self, chunk):
             raise NeurotideError("No.")
 
     monkeypatch.setattr(offline, "_LONG", 1)
+    monkeypatch.setattr(offline, "_CORES", 1)
     raw, before = make_raw(np.tile(RAMP, (5, 1)), RATE), psutil.Process().children()
     tree = neurotide.analyze(raw, [one := Counts(name="a"), two := Counts(name="b")])
     assert tree["a"].sizes["time"] == 50 and len({one.pid, two.pid, os.getpid()}) == 3
