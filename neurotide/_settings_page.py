@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from neurotide.registry import BUILT_IN, step_class
-from streamer.step import AnyStep, SignalStep
+from streamer.step import AnyStep, SignalStep, default_of
 
 _HEAD = """\
 # Settings
@@ -43,9 +43,7 @@ def _meaning(field: "dataclasses.Field[object]") -> str:
 
 
 def _default(field: "dataclasses.Field[object]") -> str:
-    value = (
-        field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
-    )
+    value = default_of(field)
     if value is dataclasses.MISSING:
         return "required"
     return (

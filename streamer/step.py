@@ -20,7 +20,7 @@ out, and is recorded, as a marker. Other steps get them by naming the step among
 
 import copy
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import MISSING, Field, dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from msgspec import Meta
@@ -51,6 +51,11 @@ def setting(default: Any, about: str, *, unit: str | None = None) -> Any:
     if isinstance(default, list | dict):
         return field(default_factory=lambda: copy.deepcopy(default), metadata=metadata)
     return field(default=default, metadata=metadata)
+
+
+def default_of(own: Field[Any]) -> Any:
+    """`MISSING` for a setting that is required."""
+    return own.default if own.default_factory is MISSING else own.default_factory()
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,12 @@ from typing import Any
 import msgspec
 
 from neurotide.app.set_up import SetUp, full_path, write_whole
+from streamer import step
 
 
 def default_of(field: dataclasses.Field[Any]) -> Any:
-    factory = field.default_factory
-    value = field.default if factory is dataclasses.MISSING else factory()
+    """As a pipeline file would hold it."""
+    value = step.default_of(field)
     return None if value is dataclasses.MISSING else msgspec.to_builtins(value, enc_hook=str)
 
 
@@ -43,7 +44,7 @@ def understood(text: str, field: dataclasses.Field[Any]) -> Any:
 
 
 def as_file(steps: list[dict[str, Any]]) -> bytes:
-    tables = ["\n".join(["[[step]]", *map(_pair, step.items())]) for step in steps]
+    tables = ["\n".join(["[[step]]", *map(_pair, own.items())]) for own in steps]
     return "\n\n".join(tables).encode() + b"\n"
 
 

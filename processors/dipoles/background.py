@@ -67,7 +67,8 @@ class Segments:
         self._taper = _tukey(self.length)[:, None]
 
     def mixed(self, window: Floats) -> Floats:
-        return window if self._mixing is None else window @ self._mixing
+        """But for an offset, so that what is flat stays exactly so."""
+        return window if self._mixing is None else (window - window[:1]) @ self._mixing
 
     def level(self, window: Floats) -> Floats:
         """Without the line through its two ends, where there is no event."""
@@ -79,7 +80,7 @@ class Segments:
 
     def spectrum(self, window: Floats) -> Spectrum:
         """(freq, channel) of (sample, channel): the Fourier integral, in the unit times seconds."""
-        centred = np.fft.ifftshift(self.level(self.mixed(window - window[0])) * self._taper, axes=0)
+        centred = np.fft.ifftshift(self.level(self.mixed(window)) * self._taper, axes=0)
         return np.fft.rfft(centred, axis=0)[1 : 1 + len(self.freqs)] / self.rate
 
     def signal(self, spectrum: Spectrum, times: Floats) -> Floats:

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from processors.fns.kernels import Indices, aligned, correlate, tabulate
-from processors.simd import LANES
+from processors.fns.kernels import Indices, correlate, tabulate
+from processors.simd import LANES, aligned_zeros
 from streamer.chunk import Floats, Mask
 
 WORKERS = min(os.cpu_count() or 1, 4)
@@ -98,9 +98,7 @@ class Correlator:
         self._length = fft.next_fast_len(sum(size), real=True)  # no lag that is used wraps round
         firsts = np.unique(pairs[:, 0])
         self._spare = _block_length(size, len(firsts))  # each worker's own table comes after these
-        # Not compiled, because NumPy asks the system for large pages and numba does not.
-        tables = aligned.py_func(self._spare + self._workers, math.prod(size.table))
-        self._norms = tables.reshape(-1, *size.table)
+        self._norms = aligned_zeros((self._spare + self._workers, *size.table), float)
         self._losses = np.zeros(self._norms.shape[:2])
         surface = np.full(len(pairs), -1, dtype=np.int64)
         surface[self._kept] = np.arange(len(kept))

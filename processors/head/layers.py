@@ -8,8 +8,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.spatial import ConvexHull
-from scipy.spatial.distance import cdist
 
 from processors.head.cache import cached
 from processors.head.cortex import vertex_normals
@@ -28,10 +26,11 @@ _BLOCK = 64  # points at a time, which stay in the processor's cache
 def potentials(electrodes: Floats, points: Floats) -> Singles:
     """(point × xyz, electrode) of unit dipoles, and zero for one outside the inner skull.
 
-    They are those of `mne.make_forward_solution` on `layers`, in a tenth of its time.
+    They are those of `mne.make_forward_solution` on `layers`, in a quarter of its time.
     """
     import mne
     from mne.surface import _project_onto_surface
+    from scipy.spatial.distance import cdist
 
     scalp, _, inner = surfaces = _surfaces()
     corners = np.vstack([own["rr"] for own in surfaces])
@@ -39,19 +38,17 @@ def potentials(electrodes: Floats, points: Floats) -> Singles:
     weights, triangles = _project_onto_surface(electrodes, dict(scalp))
     solution = np.einsum("ec,ecv->ve", weights, on_scalp[scalp["tris"][triangles]])
     # A dipole at x gives each corner r the potential (r − x) / |r − x|³ of an endless conductor.
-    centre = corners.mean(axis=0)
-    corners, terms = corners - centre, np.column_stack([corners - centre, np.ones(len(corners))])
+    corners, points = corners - _centre(), points - _centre()
+    terms = np.column_stack([corners, np.ones(len(corners))])
     moments = (terms[:, :, None] * solution[:, None]).reshape(len(corners), -1)
     inverses = np.linalg.inv(inner["rr"][inner["tris"]] - _centre())
     fields = np.zeros((len(points), 3, len(electrodes)), np.float32)
     for at in range(0, len(points), _BLOCK):
         some = points[at : at + _BLOCK]
-        squares = cdist(some - centre, corners, "sqeuclidean")
+        squares = cdist(some, corners, "sqeuclidean")
         sums = (1 / (squares * np.sqrt(squares) + 1e-300) @ moments).reshape(len(some), 4, -1)
-        inside = _reach(some - _centre(), inverses) > 1
-        fields[at : at + _BLOCK][inside] = (sums[:, :3] - (some - centre)[..., None] * sums[:, 3:])[
-            inside
-        ]
+        inside = _reach(some, inverses) > 1
+        fields[at : at + _BLOCK][inside] = (sums[:, :3] - some[..., None] * sums[:, 3:])[inside]
     return fields.reshape(-1, len(electrodes))
 
 
@@ -78,6 +75,7 @@ def _centre() -> Floats:
 def _surfaces() -> list[dict[str, Any]]:
     """The scalp, the outer skull and the inner skull."""
     from mne.io.constants import FIFF
+    from scipy.spatial import ConvexHull
 
     skull, centre = surface("inner_skull")[0], _centre()
     rays = skull[:_VERTICES] - centre

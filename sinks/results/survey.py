@@ -34,6 +34,7 @@ class Survey:
         self._starts: list[int] = []
         self._seconds = self._samples = 0
         self._stride = 1  # of the seconds in `_sizes`, doubled to keep them few
+        _add(self._sums, 0, 0, 1, self._sums, self._kept, False)  # compiles, before the run is live
 
     def add(self, chunk: Chunk) -> None:
         self._queue.append(chunk)

@@ -16,7 +16,7 @@ from streamer.engine.chain import INPUT, Chain, Node, ticks
 from streamer.engine.scheduling import cores_for_each
 from streamer.errors import NeurotideError
 from streamer.result import MARKERS, Schema, signal_schema
-from streamer.step import AnyStep, Context, SignalStep
+from streamer.step import AnyStep, Context, SignalStep, default_of
 
 RESERVED = ("status", "markers", "gaps", "signal", "view", "time")
 
@@ -88,9 +88,8 @@ def _chosen(step: AnyStep) -> dict[str, Any]:
     chosen = {"use": step.use or type(step).__name__}
     for own in dataclasses.fields(step):
         if own.init and own.name not in ("name", "publish"):
-            factory = own.default_factory
-            usual = own.default if factory is dataclasses.MISSING else factory()
-            if (value := _as_json(getattr(step, own.name))) != _as_json(usual):
+            value = _as_json(getattr(step, own.name))
+            if value != _as_json(default_of(own)):
                 chosen[own.name] = value
     return chosen
 

@@ -30,9 +30,8 @@ class Past:
 
     def __init__(self, keep: int, channels: int) -> None:
         self._keep, self.first, self._held = keep, 0, 0
-        columns = (
-            keep + keep // 2 + RUN | 16
-        )  # rows a power of two apart would share the cache's slots
+        # Rows a power of two apart would share the cache's slots.
+        columns = keep + keep // 2 + RUN | 16
         self.recorded, self.plain = np.zeros((2, len(SCALES), channels, columns), np.float32)
         self.missing, self.fit = np.zeros((channels, columns), bool), np.zeros(columns, bool)
         self.sizes = np.zeros((2, len(SCALES), columns))
